@@ -1,0 +1,58 @@
+"""Low-rank and sparse optimisation whose answers come with proof.
+
+Names are imported on first use, so that verifying a certificate loads no solver.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from certlr import datasets as datasets
+    from certlr.certification import certify as certify
+    from certlr.parts import methods as methods
+    from certlr.parts import relax as relax
+    from certlr.parts import solve as solve
+    from certlr.problems import MatrixCompletion as MatrixCompletion
+    from certlr.problems.conversion import observe as observe
+    from certlr.problems.conversion import standardize as standardize
+    from certlr.problems.observations import Observations as Observations
+    from certlr.problems.solutions import LowRank as LowRank
+    from certlr.problems.validation import InputError as InputError
+    from certlr.proof.certificate import Certificate as Certificate
+    from certlr.proof.certificate import Verdict as Verdict
+    from certlr.report import GapReport as GapReport
+    from certlr.report import Status as Status
+    from certlr.verification import verify as verify
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Certificate": "proof.certificate",
+    "GapReport": "report",
+    "InputError": "problems.validation",
+    "LowRank": "problems.solutions",
+    "MatrixCompletion": "problems",
+    "Observations": "problems.observations",
+    "Status": "report",
+    "Verdict": "proof.certificate",
+    "certify": "certification",
+    "methods": "parts",
+    "observe": "problems.conversion",
+    "relax": "parts",
+    "solve": "parts",
+    "standardize": "problems.conversion",
+    "verify": "verification",
+}
+__all__ = sorted([*_HOMES, "datasets"])
+
+
+def __getattr__(name: str) -> Any:
+    if name == "datasets":
+        return importlib.import_module("certlr.datasets")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'certlr' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"certlr.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,5 @@
+"""`python -m certlr`."""
+
+from certlr.cli import main
+
+main(prog_name="certlr")

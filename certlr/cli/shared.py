@@ -1,0 +1,119 @@
+"""The options and steps that every `certlr certify` subcommand has."""
+
+import json
+import os
+from collections.abc import Callable
+from dataclasses import fields, replace
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import click
+
+from certlr.certification import certify
+from certlr.cli.terminal import say, tell
+from certlr.files import ReadOptions, Table, read_table
+from certlr.problems import Problem
+from certlr.problems.conversion import DUPLICATE_RULES
+from certlr.problems.validation import InputError
+from certlr.report import GapReport
+from certlr.strategies.base import SOLVERS
+
+NEW_FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
+SPELLED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
+SOLVING = ("gap", "time_limit", "seed", "heuristic", "relaxation", "solver", "progress")
+
+
+def _together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def decorate(command: Any) -> Any:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+reading_options = _together(
+    click.option("--center", is_flag=True, help="Subtract each column's mean."),
+    click.option("--standardize", is_flag=True, help="Also divide by its standard deviation."),
+    click.option("--columns", multiple=True, help="Use only these: a,b or first:last or 1-25."),
+    click.option("--missing", multiple=True, help="A further code for a gap, such as -200."),
+    click.option("--transpose", is_flag=True, help="Swap rows and columns, before centring."),
+    click.option("--layout", type=click.Choice(["table", "triples"]), help="[default: detect]"),
+    click.option("--header/--no-header", default=None, help="Whether row 1 names the columns."),
+    click.option("--row-names/--no-row-names", default=None, help="Whether column 1 names rows."),
+    click.option("--skip-lines", type=int, help="Lines above the table.  [default: detect]"),
+    click.option("--delimiter", help="One character, tab or space.  [default: detect]"),
+    click.option("--decimal", type=click.Choice([".", ","]), help="[default: detect]"),
+    click.option("--encoding", help="Such as utf-8 or cp1250.  [default: detect]"),
+    click.option(
+        "--duplicates",
+        type=click.Choice(DUPLICATE_RULES),
+        default="refuse",
+        help="For a cell given twice with different values.  [default: refuse]",
+    ),
+)
+solving_options = _together(
+    click.option("--gap", default=1e-4, show_default=True, help="Stop at this proven gap."),
+    click.option("--time-limit", default=60.0, show_default=True, help="In seconds."),
+    click.option("--seed", default=0, show_default=True, help="Seeds every random choice."),
+    click.option("--heuristic", help="Use only this one; see `certlr methods`."),
+    click.option("--relaxation", help="Use only this one; see `certlr methods`."),
+    click.option("--solver", type=click.Choice(SOLVERS), default="auto", show_default=True),
+    click.option("--certificate", type=NEW_FILE, help="Write the proof here."),
+    click.option("--json", "as_json", is_flag=True, help="Print one JSON object."),
+    click.option("--progress/--no-progress", default=True, help="Show progress on long runs."),
+)
+
+
+def read(path: Path, options: dict[str, Any]) -> Table:
+    """Read a data file, and say what was understood."""
+    given = {item.name: options[item.name] for item in fields(ReadOptions)}
+    given["delimiter"] = SPELLED_DELIMITERS.get(given["delimiter"], given["delimiter"])
+    table = read_table(path, ReadOptions(**given))
+    for line in table.describe():
+        tell(line)
+    return table
+
+
+def require_writable(outputs: list[Path | None], inputs: list[Path | None]) -> None:
+    """Fail before the solve, not after it."""
+    targets = [path for path in outputs if path is not None]
+    for path in targets:
+        folder = path.resolve().parent
+        if path.exists() and not path.is_file():
+            raise InputError(f"cannot write {path}: it is not a regular file")
+        if not folder.is_dir():
+            raise InputError(f"cannot write {path}: the folder {folder} does not exist")
+        if not os.access(folder, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
+            raise InputError(f"cannot write {path}: permission denied")
+        if any(source is not None and _same(path, source) for source in inputs):
+            raise InputError(f"writing {path} would overwrite an input; choose another name")
+    for first, second in combinations(targets, 2):
+        if _same(first, second):
+            raise InputError(f"{first} is named for two outputs; choose another name for one")
+
+
+def _same(first: Path, second: Path) -> bool:
+    if first.exists() and second.exists():
+        return first.samefile(second)
+    return first.resolve() == second.resolve()
+
+
+def solve(problem: Problem, source: Any, options: dict[str, Any], **extra: Any) -> GapReport:
+    """Certify, and record in the certificate where the data came from."""
+    report = certify(problem, **{name: options[name] for name in SOLVING}, **extra)
+    return replace(report, certificate=replace(report.certificate, source=source))
+
+
+def present(report: GapReport, options: dict[str, Any]) -> None:
+    """Print the result and save the certificate."""
+    if options["as_json"]:
+        click.echo(json.dumps(report.to_dict()))
+    else:
+        say(report.summary())
+        if remarks := report.remarks():
+            tell(remarks)
+    if (path := options["certificate"]) is not None:
+        report.certificate.save(path)
+        tell(f"Wrote the certificate to {path}.")

@@ -1,0 +1,6 @@
+"""The bundled example, and generators of the benchmark instances."""
+
+from certlr.datasets.bundled import FERTILITY_FILE, fertility
+from certlr.datasets.completion import Sample, gaussian_completion, uniform_completion
+
+__all__ = ["FERTILITY_FILE", "Sample", "fertility", "gaussian_completion", "uniform_completion"]

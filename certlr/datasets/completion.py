@@ -1,0 +1,75 @@
+"""Random completion instances. None of them forms the full matrix."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from certlr.problems.observations import BLOCK
+from certlr.problems.solutions import LowRank
+from certlr.problems.validation import InputError, Integers, non_negative, whole_number
+
+BLOCK_CELLS = 1 << 22
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    #: The observed entries, noise included.
+    data: sparse.csr_array
+    truth: LowRank
+
+
+def uniform_completion(
+    rows: int, columns: int, rank: int, *, observed: float = 0.05, noise: float = 0.0, seed: int = 0
+) -> Sample:
+    """UVᵀ with factors uniform on [0, 1], of which the share `observed` is seen at random."""
+    rng = np.random.default_rng(seed)
+    left, right = (rng.random(shape) for shape in _factor_shapes(rows, columns, rank))
+    return _sample(LowRank(left, right), observed, noise, rng)
+
+
+def gaussian_completion(
+    size: int, rank: int, *, observed: float | None = None, noise: float = 0.1, seed: int = 0
+) -> Sample:
+    """A square UVᵀ with standard normal factors. By default 2·rank·n·log₁₀n entries are seen.
+
+    These are the instances of Bertsimas, Cory-Wright, Lo and Pauphilet.
+    """
+    rng = np.random.default_rng(seed)
+    left, right = (rng.standard_normal(shape) for shape in _factor_shapes(size, size, rank))
+    share = min(2 * rank * math.log10(size) / size, 1.0) if observed is None else observed
+    return _sample(LowRank(left, right), share, noise, rng)
+
+
+def _factor_shapes(rows: int, columns: int, rank: int) -> list[tuple[int, int]]:
+    sides = (whole_number("each side", side, least=1) for side in (rows, columns))
+    return [(side, whole_number("rank", rank)) for side in sides]
+
+
+def _sample(truth: LowRank, share: float, noise: float, rng: np.random.Generator) -> Sample:
+    if not 0 < non_negative("observed", share) <= 1:
+        raise InputError(f"observed is a share above 0 and at most 1; got {share!r}")
+    starts, indices = _mask(truth.shape, share, rng)
+    rows = np.repeat(np.arange(truth.shape[0], dtype=np.int32), np.diff(starts))
+    values = rng.normal(0.0, non_negative("noise", noise), len(indices))
+    for start in range(0, len(values), BLOCK):
+        piece = slice(start, start + BLOCK)
+        values[piece] += truth.at(rows[piece], indices[piece])
+    return Sample(sparse.csr_array((values, indices, starts), shape=truth.shape), truth)
+
+
+def _mask(
+    shape: tuple[int, int], share: float, rng: np.random.Generator
+) -> tuple[Integers, Integers]:
+    """Cells drawn without replacement, the same share from each block of rows."""
+    (height, width), counts, indices = shape, [], []
+    step = max(1, BLOCK_CELLS // width)
+    for first in range(0, height, step):
+        size = min(step, height - first)
+        wanted = round(share * (first + size) * width) - round(share * first * width)
+        cells = np.sort(rng.choice(size * width, wanted, replace=False))
+        counts.append(np.bincount(cells // width, minlength=size))
+        indices.append((cells % width).astype(np.int32))
+    starts = np.concatenate([[0], np.cumsum(np.concatenate(counts))])
+    return starts.astype(np.int32 if starts[-1] < 2**31 else np.int64), np.concatenate(indices)

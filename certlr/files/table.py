@@ -1,0 +1,77 @@
+"""A file read as observations, which can be written back with its gaps filled."""
+
+import csv
+import io
+import os
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from certlr.files.cells import as_text
+from certlr.files.grid import read_grid
+from certlr.files.layouts import Triples, Wide, choose_layout
+from certlr.files.options import ReadOptions
+from certlr.files.sheet import Sheet
+from certlr.problems.conversion import from_triples, standardize
+from certlr.problems.observations import Labels, Observations
+from certlr.problems.validation import Floats, InputError
+from certlr.proof.archive import atomic_write
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    #: After any transposing, centring and scaling.
+    data: Observations
+    path: Path
+    options: ReadOptions
+    layout: Wide | Triples
+
+    def describe(self) -> list[str]:
+        """What was understood, for the user to confirm."""
+        (height, width), sheet = self.layout.data.shape, self.layout.sheet
+        header = "with a header" if sheet.header else "without a header"
+        return [
+            f"Read {self.path.name} as {self.layout.name} {header}: {height:,} × {width:,}, "
+            f"{self.data.count:,} observed, {height * width - self.data.count:,} missing.",
+            *sheet.notes,
+        ]
+
+    def source(self) -> dict[str, Any]:
+        """What a certificate records of where its data came from."""
+        return {"file": self.path.name, "options": self.options.given()}
+
+    def write_filled(self, path: str | os.PathLike[str], filled: Floats) -> int:
+        """Write the file again with `filled`, shaped like `data`, in its gaps.
+
+        Returns how many cells were marked as text, lest a spreadsheet run them as formulas.
+        """
+        sheet, marked = self.layout.sheet, 0
+        rows = self.layout.filled_rows(filled.T if self.options.transpose else filled)
+        with atomic_write(path) as file:
+            text = io.TextIOWrapper(file, encoding="utf-8", errors="replace", newline="")
+            writer = csv.writer(text, delimiter=sheet.grid.delimiter)
+            for row in chain([sheet.header] if sheet.header else [], rows):
+                safe = [as_text(cell) for cell in row]
+                marked += 0 if safe == row else sum(a != b for a, b in zip(safe, row, strict=True))
+                writer.writerow(safe)
+            text.detach()
+        return marked
+
+
+def read_table(path: str | os.PathLike[str], options: ReadOptions) -> Table:
+    try:
+        sheet = Sheet(read_grid(path, options), options)
+        layout = choose_layout(sheet, options)(sheet, options)
+    except InputError as error:
+        raise InputError(f"{os.fspath(path)}: {error}") from None
+    data = layout.data
+    if options.transpose:
+        labels = Labels(data.labels.columns, data.labels.rows)
+        shape = (data.shape[1], data.shape[0])
+        data = from_triples(shape, data.columns, data.rows, np.array(data.values), labels, "refuse")
+    if options.center or options.standardize:
+        data = standardize(data, scale=options.standardize)
+    return Table(data, Path(path), options, layout)

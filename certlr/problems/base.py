@@ -1,0 +1,107 @@
+"""What every problem offers to the checker, the certificate and the report."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+from certlr.problems.conversion import observe
+from certlr.problems.observations import Observations
+from certlr.problems.working import WorkingMatrix
+
+# An objective this small beside the data's sum of squares counts as zero.
+ZERO = 1e-18
+
+
+class Problem(ABC):
+    """A minimisation problem whose objective is never negative."""
+
+    #: The name on the command line and in certificates.
+    name: ClassVar[str]
+
+    @classmethod
+    def module(cls) -> str:
+        """The name of this problem's file in `problems`, `proof`, `strategies` and `cli`."""
+        return cls.name.replace("-", "_")
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, int]: ...
+
+    @property
+    @abstractmethod
+    def observed(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def zero_tolerance(self) -> float:
+        """An upper bound at or below this is taken as an optimum of zero."""
+
+    @abstractmethod
+    def parameters(self) -> dict[str, Any]:
+        """The scalar arguments, as JSON values."""
+
+    @abstractmethod
+    def arrays(self) -> dict[str, Any]:
+        """The array arguments, as numeric arrays."""
+
+    @classmethod
+    @abstractmethod
+    def restore(cls, arrays: Mapping[str, Any], parameters: Mapping[str, Any]) -> Self:
+        """The inverse of `arrays` and `parameters`, validating both."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """What identifies the problem in JSON output."""
+        sizes = {"shape": list(self.shape), "observed": self.observed}
+        return {"problem": self.name, "parameters": self.parameters(), **sizes}
+
+    def __str__(self) -> str:
+        settings = "".join(
+            f", {name} {value:g}" if isinstance(value, float) else f", {name} {value}"
+            for name, value in self.parameters().items()
+            if value is not None and not (isinstance(value, float) and value == 0)
+        )
+        height, width = self.shape
+        return f"{self.name}: {height:,} × {width:,}, {self.observed:,} observed{settings}"
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixProblem(Problem):
+    """A problem about one partly observed matrix, whose other fields are scalars."""
+
+    #: Anything that `observe` takes; `Observations` once constructed.
+    data: Any
+
+    def __post_init__(self) -> None:
+        self._set(data=observe(self.data))
+
+    def _set(self, **values: Any) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+    @cached_property
+    def working(self) -> WorkingMatrix:
+        return WorkingMatrix(self.data)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.data.shape
+
+    @property
+    def observed(self) -> int:
+        return self.data.count
+
+    @cached_property
+    def zero_tolerance(self) -> float:
+        return ZERO * self.data.typical_energy
+
+    def parameters(self) -> dict[str, Any]:
+        return {item.name: getattr(self, item.name) for item in fields(self)[1:]}
+
+    def arrays(self) -> dict[str, Any]:
+        return self.data.arrays()
+
+    @classmethod
+    def restore(cls, arrays: Mapping[str, Any], parameters: Mapping[str, Any]) -> Self:
+        return cls(Observations.from_arrays(arrays), **parameters)

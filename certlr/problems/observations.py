@@ -1,0 +1,204 @@
+"""A partly observed matrix, stored row by row."""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from certlr.problems.validation import Floats, InputError, Integers, require_dense
+
+MAX_SIDE = 50_000_000
+# Objectives are sums of squares, and must be representable themselves.
+SMALLEST_SCALE, LARGEST_NORM = 1e-153, 1e154
+BLOCK = 1 << 15
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """What rows and columns are called, and how stored values map to the table's own units.
+
+    A stored value v in column j stands for `offset[j] + scale[j] * v`. Labels play no part in
+    any bound.
+    """
+
+    rows: Sequence[Hashable] | None = None
+    columns: Sequence[Hashable] | None = None
+    offset: Floats | None = None
+    scale: Floats | None = None
+
+    def row(self, index: Any) -> str:
+        return str(index if self.rows is None else self.rows[index])
+
+    def column(self, index: Any) -> str:
+        return str(index if self.columns is None else self.columns[index])
+
+    def own_units(self, values: Any, columns: Any = slice(None)) -> Any:
+        if self.offset is None or self.scale is None:
+            return values
+        return self.offset[columns] + self.scale[columns] * values
+
+    def stored_units(self, table: Floats) -> Floats:
+        if self.offset is None or self.scale is None:
+            return table
+        return (table - self.offset) / self.scale
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Observed entries in row-major order.
+
+    Row i holds `values[starts[i]:starts[i + 1]]`, in the columns given by the same slice of
+    `indices`. A matrix with nothing missing has no `indices`.
+    """
+
+    shape: tuple[int, int]
+    values: Floats = field(repr=False)
+    starts: Integers = field(repr=False)
+    indices: Integers | None = field(repr=False)
+    labels: Labels = field(default=Labels(), repr=False)
+
+    def __post_init__(self) -> None:
+        check_shape(self.shape)
+        self._check_structure()
+        self._check_values()
+        for array in (self.values, self.starts, self.indices):
+            if array is not None:
+                array.flags.writeable = False
+
+    def _check_structure(self) -> None:
+        (height, width), starts, indices = self.shape, self.starts, self.indices
+        if self.values.dtype != np.float64 or self.values.ndim != 1:
+            raise InputError("the observed values must be a flat float64 array")
+        if starts.dtype.kind != "i" or starts.shape != (height + 1,):
+            raise InputError("there must be one integer row start for each row, and one more")
+        if starts[0] != 0 or starts[-1] != self.count or (starts[1:] < starts[:-1]).any():
+            raise InputError("row starts must rise from 0 to the number of observed values")
+        if self.count == 0:
+            raise InputError("the data have no observed entries")
+        if indices is None:
+            if (np.diff(starts) != width).any():
+                raise InputError("data with missing entries need column indices")
+            return
+        if indices.dtype.kind != "i" or indices.shape != self.values.shape:
+            raise InputError("there must be one integer column index for each observed value")
+        if indices.min() < 0 or indices.max() >= width:
+            raise InputError("a column index lies outside the matrix")
+        in_order = np.ones(self.count + 1, dtype=bool)
+        np.greater(indices[1:], indices[:-1], out=in_order[1:-1])
+        in_order[starts] = True
+        if not in_order.all():
+            raise InputError("column indices must rise strictly within each row")
+
+    def _check_values(self) -> None:
+        if not math.isfinite(self.largest):
+            position = int(np.argmin(np.isfinite(self.values)))
+            row = int(np.searchsorted(self.starts, position, side="right")) - 1
+            raise InputError(
+                f"row {self.labels.row(row)!r}, column "
+                f"{self.labels.column(int(self.columns[position]))!r} is {self.values[position]}; "
+                "observed values must be finite"
+            )
+        if 0 < self.largest < SMALLEST_SCALE or self.largest > LARGEST_NORM or self._overflows():
+            raise InputError(
+                f"the largest value is {self.largest:.3g}, so squared errors would not fit in "
+                "double precision; rescale the data"
+            )
+
+    def _overflows(self) -> bool:
+        if self.largest * math.sqrt(self.count) <= LARGEST_NORM:
+            return False
+        return bool(np.linalg.norm(self.values / self.largest) * self.largest > LARGEST_NORM)
+
+    @property
+    def count(self) -> int:
+        return len(self.values)
+
+    @property
+    def complete(self) -> bool:
+        return self.count == self.shape[0] * self.shape[1]
+
+    @cached_property
+    def largest(self) -> float:
+        return float(np.maximum(self.values.max(), -self.values.min()))
+
+    @property
+    def unit(self) -> float:
+        """The least power of two above every magnitude; 1 for all-zero data."""
+        return math.ldexp(1.0, math.frexp(self.largest)[1])
+
+    @property
+    def typical_energy(self) -> float:
+        """The sum of squares if every entry had the median size, which one outlier cannot sway."""
+        sample = np.abs(self.values[:: max(1, self.count // 50_000)])
+        typical = float(np.median(sample[sample > 0])) if sample.any() else self.largest
+        return min(self.count * typical * typical, LARGEST_NORM**2)
+
+    @property
+    def rows(self) -> Integers:
+        return np.repeat(np.arange(self.shape[0], dtype=np.int32), self.row_counts)
+
+    @property
+    def columns(self) -> Integers:
+        if self.indices is None:
+            return np.tile(np.arange(self.shape[1], dtype=np.int32), self.shape[0])
+        return self.indices
+
+    @property
+    def row_counts(self) -> Integers:
+        return np.diff(self.starts)
+
+    @cached_property
+    def column_counts(self) -> Integers:
+        if self.indices is None:
+            return np.full(self.shape[1], self.shape[0])
+        counts = np.zeros(self.shape[1], dtype=np.int64)
+        np.add.at(counts, self.indices, 1)
+        return counts
+
+    def blocks(self) -> Iterator[tuple[Integers, Integers, Floats]]:
+        """The (rows, columns, values) of all entries, a cache-sized piece at a time."""
+        for start in range(0, self.count, BLOCK):
+            stop = min(start + BLOCK, self.count)
+            ends = np.array([start, stop - 1], dtype=self.starts.dtype)
+            first, last = np.searchsorted(self.starts, ends, side="right") - 1
+            counts: Any = np.diff(np.clip(self.starts[first : last + 2], start, stop))
+            if self.indices is None:
+                columns: Integers = np.arange(start, stop) % self.shape[1]
+            else:
+                columns = self.indices[start:stop]
+            yield np.repeat(np.arange(first, last + 1), counts), columns, self.values[start:stop]
+
+    def sparse(self) -> sparse.csr_array:
+        """A SciPy view in which every stored entry is observed, zeros too."""
+        return sparse.csr_array((self.values, self.columns, self.starts), shape=self.shape)
+
+    def dense(self) -> Floats:
+        """A new array with NaN where nothing was observed."""
+        require_dense(self.shape, "the table", "use .sparse()")
+        table = np.full(self.shape, np.nan)
+        for rows, columns, values in self.blocks():
+            table[rows, columns] = values
+        return table
+
+    def arrays(self) -> dict[str, Any]:
+        stored = {"shape": np.array(self.shape), "values": self.values, "starts": self.starts}
+        return stored if self.indices is None else stored | {"indices": self.indices}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Any]) -> "Observations":
+        height, width = (int(side) for side in arrays["shape"])
+        return cls((height, width), arrays["values"], arrays["starts"], arrays.get("indices"))
+
+
+def check_shape(shape: tuple[int, ...]) -> None:
+    if len(shape) != 2 or min(shape) < 1:
+        raise InputError(f"the data must be a matrix with rows and columns; got shape {shape}")
+    if max(shape) > MAX_SIDE:
+        raise InputError(
+            f"the data are {shape[0]:,} × {shape[1]:,}, past the limit of {MAX_SIDE:,} a side; "
+            "number the rows and columns consecutively"
+        )

@@ -1,0 +1,76 @@
+"""The form of the data that solvers work on and witnesses refer to."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from certlr.problems.observations import Observations
+from certlr.problems.solutions import LowRank
+from certlr.problems.validation import Floats, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class WorkingMatrix:
+    """The data divided by their unit, without empty rows and columns, and transposed if wide.
+
+    None of the three changes the optimum, beyond dividing it by the unit squared.
+    """
+
+    data: Observations
+
+    @cached_property
+    def rows(self) -> Integers:
+        return np.flatnonzero(self.data.row_counts)
+
+    @cached_property
+    def columns(self) -> Integers:
+        return np.flatnonzero(self.data.column_counts)
+
+    @property
+    def transposed(self) -> bool:
+        return len(self.rows) < len(self.columns)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        height, width = len(self.rows), len(self.columns)
+        return max(height, width), min(height, width)
+
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        """Every stored entry is observed. Values are exact unless they underflow."""
+        data, indices = self.data, self.data.columns
+        if len(self.columns) < data.shape[1]:
+            indices = (np.cumsum(data.column_counts > 0, dtype=np.int32) - 1)[indices]
+        starts = data.starts[np.append(self.rows, data.shape[0])]
+        shape = (len(self.rows), len(self.columns))
+        matrix = sparse.csr_array((data.values / data.unit, indices, starts), shape=shape)
+        return matrix.T.tocsr() if self.transposed else matrix
+
+    def like(self, values: Floats) -> sparse.csr_array:
+        """A matrix with other values at the observed entries."""
+        return sparse.csr_array((values, self.matrix.indices, self.matrix.indptr), self.shape)
+
+    def dense(self) -> Floats:
+        """A new array with NaN where nothing was observed."""
+        seen = self.like(np.ones(self.data.count)).toarray() > 0
+        return np.where(seen, self.matrix.toarray(), np.nan)
+
+    def lift(self, left: Floats, right: Floats) -> LowRank:
+        """Working factors as a solution for the data: zero in the empty rows and columns."""
+        if self.transposed:
+            left, right = right, left
+        full_left, full_right = (np.zeros((side, left.shape[1])) for side in self.data.shape)
+        full_left[self.rows], full_right[self.columns] = left * self.data.unit, right
+        return LowRank(full_left, full_right, self.data.labels)
+
+    def restrict(self, point: LowRank) -> tuple[Floats, Floats]:
+        """The inverse of `lift`."""
+        left, right = point.left[self.rows] / self.data.unit, point.right[self.columns]
+        return (right, left) if self.transposed else (left, right)
+
+    def entries(self, table: Floats) -> Floats:
+        """The observed entries of an array shaped like the data, in the working order."""
+        part = table[np.ix_(self.rows, self.columns)]
+        return (part.T if self.transposed else part)[~np.isnan(self.dense())]

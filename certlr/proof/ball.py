@@ -1,0 +1,163 @@
+"""Ball arithmetic: arrays of floats that carry a proven bound on their own error.
+
+The one assumption is IEEE 754 double precision with rounding to nearest. Sums may be taken in
+any order, with or without fused multiply-add. Overflow turns into infinity or NaN, which never
+passes as a bound.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+UNIT = 2.0**-53
+# Above the error of any one underflow, even where subnormal numbers are flushed to zero.
+TINY = 2.0**-1000
+
+
+class Unproven(Exception):
+    """The evidence does not establish a bound. The message says why."""
+
+
+def require(condition: Any, reason: str) -> None:
+    if not condition:
+        raise Unproven(reason)
+
+
+def up(value: Any) -> Any:
+    """An upper bound on a non-negative quantity that was computed with up to 12 roundings."""
+    return value * (1 + 16 * UNIT) + TINY
+
+
+def gamma(terms: int) -> float:
+    """At least nu/(1 − nu): the error of a sum of n products, relative to their magnitudes."""
+    require(terms < 2**40, "a sum is too long to bound")
+    return 1.001 * (terms + 2) * UNIT
+
+
+def up_sum(computed: Any, terms: int) -> Any:
+    """An upper bound on a computed sum of `terms` non-negative products."""
+    return up(computed * (1 + 2 * gamma(terms)) + terms * TINY)
+
+
+class Ball:
+    """Real numbers known to lie within `radius` of `centre`, entry by entry."""
+
+    __slots__ = ("centre", "radius")
+    __array_ufunc__ = None
+
+    def __init__(self, centre: Any, radius: Any = 0.0) -> None:
+        self.centre = np.asarray(centre, dtype=np.float64)
+        self.radius = np.asarray(radius, dtype=np.float64)
+        if self.radius.shape != self.centre.shape:
+            self.radius = np.broadcast_to(self.radius, self.centre.shape)
+
+    @staticmethod
+    def between(low: Any, high: Any) -> "Ball":
+        centre = low / 2 + high / 2
+        return Ball(centre, up(np.maximum(high - centre, centre - low)))
+
+    @property
+    def low(self) -> Any:
+        return np.nextafter(self.centre - self.radius, -np.inf)
+
+    @property
+    def high(self) -> Any:
+        return np.nextafter(self.centre + self.radius, np.inf)
+
+    @property
+    def magnitude(self) -> Any:
+        """An upper bound on the absolute value."""
+        return up(np.abs(self.centre) + self.radius)
+
+    @property
+    def T(self) -> "Ball":
+        return Ball(self.centre.T, self.radius.T)
+
+    def __getitem__(self, index: Any) -> "Ball":
+        return Ball(self.centre[index], self.radius[index])
+
+    def __neg__(self) -> "Ball":
+        return Ball(-self.centre, self.radius)
+
+    def __add__(self, other: Any) -> "Ball":
+        other = _ball(other)
+        return _rounded(self.centre + other.centre, self.radius + other.radius)
+
+    def __sub__(self, other: Any) -> "Ball":
+        other = _ball(other)
+        return _rounded(self.centre - other.centre, self.radius + other.radius)
+
+    def __rsub__(self, other: Any) -> "Ball":
+        return _ball(other) - self
+
+    def __mul__(self, other: Any) -> "Ball":
+        other = _ball(other)
+        spread = np.abs(self.centre) * other.radius
+        spread += self.radius * (np.abs(other.centre) + other.radius)
+        return _rounded(self.centre * other.centre, spread)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __truediv__(self, other: Any) -> "Ball":
+        other = _ball(other)
+        least = other.low
+        require(np.all(least > 0), "a divisor is not proven positive")
+        centre = self.centre / other.centre
+        return _rounded(centre, up(self.radius + up(np.abs(centre)) * other.radius) / least)
+
+    def __rtruediv__(self, other: Any) -> "Ball":
+        return _ball(other) / self
+
+    def __matmul__(self, other: "Ball") -> "Ball":
+        terms, size = self.centre.shape[-1], np.abs(self.centre)
+        spread = size @ up(gamma(terms) * np.abs(other.centre) + other.radius)
+        if self.radius.any():
+            spread += self.radius @ other.magnitude
+        return Ball(self.centre @ other.centre, up_sum(spread, 2 * terms + 2))
+
+    def sum(self, axis: int | None = None) -> "Ball":
+        terms = self.centre.size if axis is None else self.centre.shape[axis]
+        spread = gamma(terms) * np.abs(self.centre).sum(axis) + self.radius.sum(axis)
+        return Ball(self.centre.sum(axis), up_sum(spread, terms + 2))
+
+    def dot(self, other: "Ball") -> "Ball":
+        """The sum of the entrywise products."""
+        require(self.centre.shape == other.centre.shape, "two arrays differ in shape")
+        return _flat(self) @ _flat(other)
+
+    def squares(self) -> "Ball":
+        """The sum of the squares of all entries."""
+        return self.dot(self)
+
+    def sqrt(self) -> "Ball":
+        """The square root of the positive part."""
+        low, high = np.sqrt(np.maximum(self.low, 0)), np.sqrt(np.maximum(self.high, 0))
+        return Ball.between(np.nextafter(low, -np.inf), up(high))
+
+    def clip(self, least: float = -np.inf, most: float = np.inf) -> "Ball":
+        return Ball.between(np.clip(self.low, least, most), np.clip(self.high, least, most))
+
+
+def total(terms: Iterable[Ball]) -> Ball:
+    """The sum of scalar balls."""
+    terms = list(terms)
+    return Ball([term.centre for term in terms], [term.radius for term in terms]).sum()
+
+
+def stack(*blocks: Ball) -> Ball:
+    """Matrices with the same columns, one above another."""
+    return Ball(np.vstack([b.centre for b in blocks]), np.vstack([b.radius for b in blocks]))
+
+
+def _ball(value: Any) -> Ball:
+    return value if isinstance(value, Ball) else Ball(value)
+
+
+def _flat(ball: Ball) -> Ball:
+    return Ball(ball.centre.reshape(-1), ball.radius.reshape(-1))
+
+
+def _rounded(centre: Any, spread: Any) -> Ball:
+    """The result of one rounded operation, whose inputs' errors contribute `spread`."""
+    return Ball(centre, up(spread + UNIT * np.abs(centre)))

@@ -1,0 +1,50 @@
+"""Enclosures of the entries and norms of a factored matrix."""
+
+import numpy as np
+
+from certlr.problems.solutions import LowRank
+from certlr.problems.validation import Floats, Integers
+from certlr.proof.ball import TINY, Ball, gamma, require, up, up_sum
+
+
+def require_feasible(point: LowRank, shape: tuple[int, int], rank: int | None) -> None:
+    require(point.shape == shape, f"the point is {point.shape}, but the data are {shape}")
+    require(
+        rank is None or point.rank <= rank,
+        f"the point's factors have {point.rank} columns, more than the rank {rank}",
+    )
+
+
+class Enclosure:
+    """The matrix LRᵀ/unit."""
+
+    def __init__(self, point: LowRank, unit: float) -> None:
+        self.point, self.unit = point, unit
+        self._left_norms = _row_norms(point.left / unit)
+        self._right_norms = _row_norms(point.right)
+
+    def at(self, rows: Integers, columns: Integers) -> Ball:
+        """By Cauchy–Schwarz, an entry's rounding error is at most γ‖Lᵢ‖‖Rⱼ‖."""
+        left, right, rank = self.point.left, self.point.right, self.point.rank
+        entries = np.einsum("ij,ij->i", left.take(rows, axis=0), right.take(columns, axis=0))
+        sizes = self._left_norms.take(rows) * self._right_norms.take(columns)
+        underflow = up(2 * (rank + 1) * TINY / min(self.unit, 1.0))
+        return Ball(entries / self.unit, up(gamma(rank) * sizes + underflow))
+
+    def squared_norm(self) -> Ball:
+        """‖LRᵀ‖² = ⟨LᵀL, RᵀR⟩."""
+        left, right = self._factors()
+        return (left.T @ left).dot(right.T @ right)
+
+    def nuclear_bound(self) -> Ball:
+        """Σ‖lⱼ‖‖rⱼ‖ over columns: at least the nuclear norm, and equal to it for an SVD."""
+        left, right = self._factors()
+        return (left * left).sum(axis=0).sqrt().dot((right * right).sum(axis=0).sqrt())
+
+    def _factors(self) -> tuple[Ball, Ball]:
+        return Ball(self.point.left / self.unit, TINY), Ball(self.point.right)
+
+
+def _row_norms(factor: Floats) -> Floats:
+    """Upper bounds, which also cover an underflow in each entry of `factor`."""
+    return up(np.sqrt(up_sum(np.einsum("ij,ij->i", factor, factor), 2 * factor.shape[1] + 1)))

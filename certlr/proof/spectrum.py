@@ -1,0 +1,145 @@
+"""Proven upper bounds on the largest eigenvalues of a symmetric matrix.
+
+An eigensolver proposes K ⪯ ZZᵀ + tI, and a Cholesky factorisation proves it. Nothing rests on the
+eigensolver being right.
+
+Each ball returned here *contains an upper bound*, not the eigenvalue itself. A formula that falls
+as eigenvalues rise, evaluated on these balls, therefore encloses a valid lower bound.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import linalg, sparse
+
+from certlr.problems.validation import Floats
+from certlr.proof.ball import TINY, UNIT, Ball, Unproven, gamma, require, up, up_sum
+from certlr.proof.gram import MAX_GRAM_SIDE, Symmetric, gram, largest_entry, sparse_gram
+
+LANCZOS_FROM_SIDE = 600
+LANCZOS_TOLERANCE = 1e-12
+
+
+def leading_eigenvalues(symmetric: Symmetric, count: int) -> Ball:
+    """Upper bounds on the `count` largest eigenvalues, largest first."""
+    matrix, side = symmetric.matrix, len(symmetric.matrix)
+    count = min(count, side)
+    if count == 0:
+        return Ball(np.zeros(0))
+    require(np.isfinite(largest_entry(matrix)), "a matrix holds NaN or infinity")
+    for values, vectors, margin in _proposals(matrix, count):
+        excess = vectors * np.sqrt(np.maximum(values - values[-1], 0))
+        level = float(values[-1]) + margin
+        slack = _prove_dominated(symmetric, excess, level)
+        if slack is not None:
+            bounds = (_gram_eigenvalues(excess)[:count] + level + slack).high
+            # The radius records how much was given away, from which claims take their margin.
+            return Ball(bounds, up(np.abs(bounds - values[:count])))
+    raise Unproven("no bound on the leading eigenvalues could be proven")
+
+
+def top(symmetric: Symmetric, count: int) -> Ball:
+    """An upper bound on the sum of the `count` largest eigenvalues."""
+    return leading_eigenvalues(symmetric, count).sum()
+
+
+def tail(rows: Ball, count: int) -> Ball:
+    """A lower bound on the sum of all squared singular values but the `count` largest."""
+    height, width = rows.centre.shape
+    if min(height, width) <= count:
+        return Ball(0.0)
+    return rows.squares() - top(gram(rows if width <= height else rows.T), count)
+
+
+def squared_singular_values(matrix: sparse.csr_array, count: int) -> Ball:
+    """Upper bounds on the `count` largest squared singular values of a tall sparse matrix."""
+    if matrix.shape[1] <= MAX_GRAM_SIDE:
+        return leading_eigenvalues(sparse_gram(matrix), count)
+    # The Gram matrix would not fit. σ₁² is at most the largest row sum of |Z|ᵀ|Z|, and σᵢ² at
+    # most ‖Z‖²/i.
+    (height, width), sizes = matrix.shape, abs(matrix)
+    first = up_sum(sizes.T @ up_sum(sizes @ np.ones(width), width), height).max()
+    shares = Ball(matrix.data).squares() / np.arange(1.0, min(count, width) + 1)
+    bounds = np.minimum(first, shares.high)
+    return Ball(bounds, gamma(matrix.nnz + height + width) * bounds)
+
+
+def _prove_dominated(symmetric: Symmetric, excess: Floats, level: float) -> float | None:
+    """A proven s with K ⪯ ZZᵀ + (level + s)·I, or None.
+
+    If Cholesky runs to completion on a computed B, then B ⪰ −(γₙ₊₁/(1 − γₙ₊₁))·tr B, less a term
+    for underflow (Rump, "Verification of positive definiteness"). The rest of s is the error in
+    K and in forming B = ZZᵀ − K + level·I.
+    """
+    side = len(excess)
+    product = gram(Ball(excess.T))
+    difference = product.matrix
+    difference -= symmetric.matrix
+    each_entry = UNIT * largest_entry(difference)
+    difference[np.diag_indices(side)] += level
+    diagonal = np.abs(difference.diagonal())
+    # The transpose's upper triangle is the lower triangle, in the order that LAPACK wants.
+    factor, failed = linalg.lapack.dpotrf(difference.T, lower=False, overwrite_a=True)
+    if failed or not np.isfinite(largest_entry(factor)):
+        return None
+    factoring = 2 * gamma(side + 1) * up_sum(diagonal.sum(), side)
+    underflow = 4 * side * TINY * (2 * (side + 1) + diagonal.max())
+    forming = side * up(each_entry) + UNIT * diagonal.max() + product.error + symmetric.error
+    return up(up(factoring + underflow) + up(forming))
+
+
+def _gram_eigenvalues(columns: Floats) -> Ball:
+    """By Weyl, λᵢ(ZᵀZ) is at most its i-th largest diagonal entry plus the rest's norm."""
+    sizes = (Ball(columns.T) @ Ball(columns)).magnitude
+    diagonal = np.sort(sizes.diagonal())[::-1]
+    np.fill_diagonal(sizes, 0)
+    return Ball(diagonal) + up_sum(sizes.sum(axis=1).max(), len(sizes))
+
+
+def _proposals(matrix: Floats, count: int) -> Iterator[tuple[Floats, Floats, float]]:
+    """Approximate leading eigenpairs, largest first, each with a margin to try."""
+    side = len(matrix)
+    for solver in (_lanczos, _direct):
+        pairs = solver(matrix, count)
+        if pairs is None:
+            continue
+        values, vectors = pairs[0][::-1], pairs[1][:, ::-1]
+        size = max(abs(values[0]), largest_entry(matrix))
+        margin = 8 * (side + 8) * UNIT * size + TINY
+        if solver is _lanczos:
+            yield values, vectors, margin + 8 * LANCZOS_TOLERANCE * size
+        else:
+            yield from ((values, vectors, margin * 3.0**attempt) for attempt in range(12))
+
+
+def _lanczos(matrix: Floats, count: int) -> tuple[Floats, Floats] | None:
+    side = len(matrix)
+    if side < LANCZOS_FROM_SIDE or 30 * count > side:
+        return None
+    from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+
+    product = LinearOperator(
+        matrix.shape, lambda vector: linalg.blas.dsymv(1.0, matrix.T, vector), dtype=np.float64
+    )
+    start, basis = np.random.default_rng(0).standard_normal(side), 2 * count + 40
+    try:
+        return eigsh(
+            product,
+            count,
+            which="LA",
+            v0=start,
+            ncv=basis,
+            maxiter=side // (4 * basis) + 1,
+            tol=LANCZOS_TOLERANCE,
+        )
+    except ArpackError:
+        return None
+
+
+def _direct(matrix: Floats, count: int) -> tuple[Floats, Floats] | None:
+    """One pair more than asked for, where there is one, which makes the margin smaller."""
+    try:
+        values, vectors = np.linalg.eigh(matrix)
+    except np.linalg.LinAlgError:
+        return None
+    return values[-count - 1 :], vectors[:, -count - 1 :]

@@ -1,0 +1,104 @@
+"""What a strategy consists of, and running a CVXPY model on behalf of one."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from certlr.problems.validation import InputError, one_of
+from certlr.proof.evidence import Witness
+from certlr.run import Run
+
+# `relaxations` is imported late: only `strategy_of` knows that the name is ours.
+if TYPE_CHECKING:
+    from relaxations.conic import Model, Outcome
+
+SOLVERS = ("auto", "structured", "clarabel", "scs", "mosek")
+
+
+@dataclass(frozen=True)
+class Heuristic:
+    summary: str
+    #: (run, *, options): offers its point to the run, and returns its objective by iteration.
+    run: Callable[..., list[float]]
+
+
+@dataclass(frozen=True)
+class Formulation:
+    model: "Model"
+    #: Reads the witness from the solved model.
+    witness: Callable[[], Witness | None]
+
+
+@dataclass(frozen=True)
+class RelaxationMethod:
+    summary: str
+    #: Why it does not suit a problem, or None.
+    obstacle: Callable[[Any], str | None]
+    #: (problem, divisor, *, options): the model for the data divided by `divisor`.
+    formulate: Callable[..., Formulation]
+    structured: Callable[[Run], None] | None
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """Each file named after a problem defines one as `STRATEGY`."""
+
+    heuristics: Mapping[str, Heuristic]
+    relaxations: Mapping[str, RelaxationMethod]
+    #: A point that costs nothing to find, or None.
+    first_point: Callable[[Any], Any]
+    certify: Callable[[Run], None]
+    #: (problem, candidate): a feasible point near the candidate, and the distance to it.
+    project: Callable[[Any, Any], tuple[Any, float]]
+    #: Sentences on why a gap remains.
+    advise: Callable[[Run], list[str]]
+    #: (problem, point): reasons to distrust the point.
+    warn: Callable[[Any, Any], list[str]]
+    #: (problem, point, clip): the data with their gaps filled.
+    fill: Callable[[Any, Any, bool], Any]
+
+    def relaxation(self, problem: Any, name: str) -> RelaxationMethod:
+        method = self.relaxations[one_of("relaxation", name, self.relaxations)]
+        obstacle = method.obstacle(problem)
+        if obstacle is not None:
+            raise InputError(f"the {name} relaxation does not apply: {obstacle}")
+        return method
+
+
+def require_solver(solver: str) -> str:
+    from relaxations.conic import unavailable
+
+    reason = unavailable(one_of("solver", solver, SOLVERS))
+    if reason is not None:
+        raise InputError(reason)
+    return solver
+
+
+def require_cone(side: int) -> None:
+    """Refuse a CVXPY model, before building it, whose largest cone would have this side."""
+    from relaxations.conic import MAX_CONE_SIDE
+
+    if side > MAX_CONE_SIDE:
+        raise InputError(
+            f"the CVXPY model would have a semidefinite cone of side {side:,}, past the limit of "
+            f"{MAX_CONE_SIDE:,}; use the solver 'structured'"
+        )
+
+
+def solve_formulation(
+    run: Run, formulation: Formulation, solver: str, options: Mapping[str, Any], model: Any = None
+) -> "Outcome":
+    """Solve the formulation's model, or an extension of it, and offer the run its witness."""
+    from relaxations.conic import solve_model, too_large
+
+    model = formulation.model.problem if model is None else model
+    reason = too_large(model, solver)
+    if reason is not None:
+        raise InputError(reason)
+    outcome = solve_model(model, solver, run.remaining, options)
+    run.interrupted |= outcome.interrupted
+    if outcome.value is None:
+        run.note(f"{solver} stopped without a point ({outcome.status}).")
+    elif (witness := formulation.witness()) is not None:
+        run.offer_witness(witness)
+    return outcome

@@ -1,0 +1,58 @@
+"""Threads for compiled kernels, and keeping BLAS's own threads out of their way.
+
+Kernels release the GIL and run on plain Python threads. Unlike Numba's threading layers, these are
+safe both after a fork and when called from several threads at once.
+"""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+Result = TypeVar("Result")
+
+# Starting a thread costs about this many multiply-adds.
+THREAD_COST = 500_000
+
+
+def thread_count() -> int:
+    for variable in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
+        setting = os.environ.get(variable, "")
+        if setting.isdecimal() and int(setting) > 0:
+            return int(setting)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def over_rows(kernel: Callable[[int, int], Result], starts: Any, cost: int) -> list[Result]:
+    """Run `kernel(first, stop)` on ranges of rows that hold equal shares of the entries."""
+    height = len(starts) - 1
+    threads = min(thread_count(), 1 + cost // THREAD_COST)
+    if threads == 1:
+        return [kernel(0, height)]
+    shares = (np.arange(1, threads) * (starts[-1] / threads)).astype(starts.dtype)
+    own, *others = pairwise([0, *np.searchsorted(starts, shares).tolist(), height])
+    with ThreadPoolExecutor(threads - 1) as pool:
+        pending = [pool.submit(kernel, *rows) for rows in others]
+        return [kernel(*own), *(future.result() for future in pending)]
+
+
+@contextmanager
+def single_blas_thread() -> Iterator[None]:
+    """Idle BLAS threads spin, which starves other threads and slows small products."""
+    with _controller().limit(limits=1, user_api="blas"):
+        yield
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, which must be loaded first.
+
+    return ThreadpoolController()
