@@ -75,7 +75,7 @@ def _by_cholesky(
             _substitute(factor, step)
             for a in range(rank):
                 solution[a] += step[a]
-        loss += gram[rank, rank]
+        loss += float(gram[rank, rank])
         for a in range(rank):
             step[a] = solution[a] - rows[row, a]
             rows[row, a] = solution[a]

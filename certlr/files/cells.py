@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 from certlr.problems.validation import InputError
@@ -78,7 +79,7 @@ class CellReader:
 
 def label(cell: str) -> str:
     """A cell as a name, without the apostrophe that `as_text` may have put before it."""
-    text = cell.strip()
+    text = unicodedata.normalize("NFC", cell.strip())
     return text[1:] if text.startswith("'") and text[1:].startswith(FORMULA_STARTS) else text
 
 

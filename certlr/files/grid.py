@@ -79,7 +79,7 @@ def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     if encoding is None and b"\0" in content[:4096]:
         even, odd = content[:4096:2].count(0), content[1:4096:2].count(0)
         if abs(even - odd) < len(content[:4096]) / 4:
-            raise InputError("this is not a text file; save it as CSV")
+            raise InputError("the file holds NUL bytes, so it is damaged or is not text")
         encoding = "utf-16-be" if even > odd else "utf-16-le"
     try:
         return content.decode(encoding or "utf-8")

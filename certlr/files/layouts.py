@@ -1,6 +1,7 @@
 """The two layouts of a sheet, each with its way in and its way back."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,6 +16,7 @@ from certlr.text import counted, listing
 INDEX_NAMES = {"", "rownames", "row.names", "row_names", "index", "id", "unnamed: 0"}
 _ROW_NAME = re.compile(r"(row|user|i)[ _]?(id|index)?", re.I)
 _COLUMN_NAME = re.compile(r"(col|column|item|movie|product|j)[ _]?(id|index)?", re.I)
+_VALUE_NAME = re.compile(r"value|val|rating|score|count|entry|x|v", re.I)
 
 
 class Wide:
@@ -24,11 +26,8 @@ class Wide:
 
     def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
         self.sheet, columns = sheet, sheet.columns
-        indexed = options.row_names
-        if indexed is None:
-            indexed = columns[0].name.lower() in INDEX_NAMES and columns[0].names_rows
-            indexed = indexed and len(columns) > 1
-        offered = [at for at in range(indexed, len(columns)) if not _padding(sheet, columns[at])]
+        index = _index_column(columns, options.row_names)
+        offered = [at for at, c in enumerate(columns) if c is not index and not _padding(sheet, c)]
         if options.columns:
             self.used = sheet.select(list(options.columns), offered)
         else:
@@ -39,8 +38,7 @@ class Wide:
                 "--delimiter and --decimal"
             )
         unused = [columns[at] for at in sorted(set(offered) - set(self.used))]
-        naming = next((c for c in unused if c.is_text and c.names_rows), None)
-        naming = columns[0] if indexed else naming
+        naming = index or next((c for c in unused if c.is_text and c.names_rows), None)
         if left_out := [column.name for column in unused if column is not naming]:
             names = listing(left_out, len(left_out), shown=8)
             sheet.notes.append(f"Left out {counted(len(left_out), 'column')}: {names}.")
@@ -68,7 +66,8 @@ class Triples:
 
     def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
         self.sheet, everything = sheet, list(range(len(sheet.columns)))
-        self.used = sheet.select(list(options.columns), everything) or everything[:3]
+        self.used = sheet.select(list(options.columns), everything)
+        self.used = self.used or _named_triple(sheet) or everything[:3]
         if len(self.used) != 3:
             raise InputError(
                 f"triples need a row, a column and a value; got {len(self.used)} fields"
@@ -80,6 +79,7 @@ class Triples:
         self.data = from_triples(
             shape, self._rows, self._columns, self._values, labels, options.duplicates
         )
+        sheet.notes += [*_near_twins(first.name, rows), *_near_twins(second.name, columns)]
         if merged := np.count_nonzero(~np.isnan(self._values)) - self.data.count:
             sheet.notes.append(f"Merged {counted(merged, 'repeat')} of a cell.")
 
@@ -106,11 +106,11 @@ def choose_layout(sheet: Sheet, options: ReadOptions) -> type[Wide | Triples]:
     if options.layout is not None:
         return Triples if options.layout == "triples" else Wide
     columns = [column for column in sheet.columns if not _padding(sheet, column)]
+    if _named_triple(sheet):
+        return Triples
     if len(columns) < 3 or columns[2].is_text:
         return Wide
     first, second = columns[:2]
-    if _ROW_NAME.fullmatch(first.name) and _COLUMN_NAME.fullmatch(second.name):
-        return Triples
     if len(columns) > 4 or not (_keys(first) and _keys(second)):
         return Wide
     if len(columns) == 3 and second.is_text:
@@ -119,6 +119,36 @@ def choose_layout(sheet: Sheet, options: ReadOptions) -> type[Wide | Triples]:
         "the first two columns could be row and column numbers, so this could be triples or a "
         "table; pass --layout triples or --layout table"
     )
+
+
+def _index_column(columns: list[Column], declared: bool | None) -> Column | None:
+    """The column of row names, which is no data even if it holds numbers."""
+    if declared is not None:
+        return columns[0] if declared else None
+    named = (column for column in columns if column.name.lower() in INDEX_NAMES)
+    return next((column for column in named if column.names_rows and len(columns) > 1), None)
+
+
+def _named_triple(sheet: Sheet) -> list[int]:
+    """The row, column and value fields, if a short header such as user,item,rating names them."""
+    rows, columns, values = (
+        [at for at, column in enumerate(sheet.columns) if pattern.fullmatch(column.name)]
+        for pattern in (_ROW_NAME, _COLUMN_NAME, _VALUE_NAME)
+    )
+    if len(rows) != 1 or len(columns) != 1:
+        return []
+    others = [at for at in range(len(sheet.columns)) if at not in rows + columns]
+    values = values or (others if len(others) == 1 else [])
+    return [*rows, *columns, *values] if len(values) == 1 else []
+
+
+def _near_twins(name: str, labels: list[str]) -> Iterator[str]:
+    seen: dict[str, str] = {}
+    for text in labels:
+        key = unicodedata.normalize("NFKC", text).casefold().strip(".,;: ").lstrip("0")
+        if seen.setdefault(key, text) != text:
+            yield f"Column {name} has both {seen[key]!r} and {text!r}, which count as different."
+            return
 
 
 def _padding(sheet: Sheet, column: Column) -> bool:

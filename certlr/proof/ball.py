@@ -40,6 +40,11 @@ def up_sum(computed: Any, terms: int) -> Any:
     return up(computed * (1 + 2 * gamma(terms)) + terms * TINY)
 
 
+def inner(first: Any, second: Any) -> Any:
+    """A plain dot product. BLAS would spend longer waking its threads than multiplying."""
+    return np.einsum("i,i", first, second)
+
+
 class Ball:
     """Real numbers known to lie within `radius` of `centre`, entry by entry."""
 
@@ -124,7 +129,11 @@ class Ball:
     def dot(self, other: "Ball") -> "Ball":
         """The sum of the entrywise products."""
         require(self.centre.shape == other.centre.shape, "two arrays differ in shape")
-        return _flat(self) @ _flat(other)
+        first, second = _flat(self), _flat(other)
+        terms, size = first.centre.size, np.abs(first.centre)
+        spread = inner(size, up(gamma(terms) * np.abs(second.centre) + second.radius))
+        spread += inner(first.radius, second.magnitude)
+        return Ball(inner(first.centre, second.centre), up_sum(spread, 2 * terms + 2))
 
     def squares(self) -> "Ball":
         """The sum of the squares of all entries."""

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from certlr.problems.validation import Floats
-from certlr.proof.ball import TINY, UNIT, Ball, gamma, require, up, up_sum
+from certlr.proof.ball import TINY, UNIT, Ball, gamma, inner, require, up, up_sum
 
 MAX_GRAM_SIDE = 12_000
 DENSE_BLOCK_CELLS = 1 << 21
@@ -53,13 +53,13 @@ def sparse_gram(rows: sparse.csr_array) -> Symmetric:
     height, width = rows.shape
     require(width <= MAX_GRAM_SIDE, f"a Gram matrix is wider than {MAX_GRAM_SIDE}")
     counts = np.diff(rows.indptr).astype(np.float64)
-    if SPARSE_COST * (counts @ counts) < height * width * width:
+    if SPARSE_COST * inner(counts, counts) < height * width * width:
         matrix = (rows.T.tocsr() @ rows).toarray()
     else:
         matrix, step = np.zeros((width, width)), max(width, DENSE_BLOCK_CELLS // width)
         for start in range(0, height, step):
             block = rows[start : start + step].toarray()
-            matrix += block.T @ block
+            matrix = linalg.blas.dsyrk(1.0, block.T, 1.0, matrix.T, overwrite_c=True).T
     # Only the stored entries of a column are summed: adding a zero makes no error.
     terms = np.zeros(width, dtype=np.int64)
     np.add.at(terms, rows.indices, 1)
@@ -73,4 +73,4 @@ def _product_error(terms: int, width: int, squares: float) -> float:
 
 def _sum_of_squares(array: Floats) -> float:
     flat = array.reshape(-1)
-    return up_sum(flat @ flat, flat.size)
+    return up_sum(inner(flat, flat), flat.size)

@@ -139,7 +139,7 @@ def _lanczos(matrix: Floats, count: int) -> tuple[Floats, Floats] | None:
 def _direct(matrix: Floats, count: int) -> tuple[Floats, Floats] | None:
     """One pair more than asked for, where there is one, which makes the margin smaller."""
     try:
-        values, vectors = np.linalg.eigh(matrix)
+        values, vectors = linalg.eigh(matrix, driver="evd", check_finite=False)
     except np.linalg.LinAlgError:
         return None
     return values[-count - 1 :], vectors[:, -count - 1 :]

@@ -1,0 +1,28 @@
+"""Editing a saved certificate, as someone with a zip tool could."""
+
+import io
+import json
+import zipfile
+
+import numpy as np
+
+from certlr.proof.archive import digest
+
+
+def forge(path, edit, *, rehash=False):
+    """A copy of the certificate after `edit(manifest, arrays)`."""
+    with zipfile.ZipFile(path) as archive:
+        manifest = json.loads(archive.read("manifest.json"))
+        names = [name for name in archive.namelist() if name.endswith(".npy")]
+        arrays = {name[:-4]: np.load(io.BytesIO(archive.read(name))) for name in names}
+    edit(manifest, arrays)
+    if rehash:
+        data = {name[5:]: array for name, array in arrays.items() if name.startswith("data/")}
+        manifest["data_sha256"] = digest(data)
+    target = path.with_name("forged.certlr")
+    with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("manifest.json", json.dumps(manifest))
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w") as member:
+                np.save(member, array)
+    return target

@@ -1,0 +1,58 @@
+"""The package's shape, and the snippets in its docs."""
+
+import ast
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import certlr
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def python(script, **options):
+    return subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, **options)
+
+
+def test_the_checker_imports_only_what_a_sceptic_must_trust():
+    allowed = ("numpy", "scipy", "certlr.problems", "certlr.proof")
+    for path in [*ROOT.glob("certlr/proof/*.py"), *ROOT.glob("certlr/problems/*.py")]:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+            for name in [node.module] if isinstance(node, ast.ImportFrom) else names:
+                assert name.startswith(allowed) or name.split(".")[0] in sys.stdlib_module_names
+
+
+def test_help_imports_nothing_heavy():
+    script = "import sys, certlr.cli; print('numpy' in sys.modules)"
+    assert python(script).stdout.strip() == "False"
+
+
+@pytest.mark.parametrize("name", ["heuristics", "relaxations"])
+def test_a_users_module_that_shadows_ours_is_named(tmp_path, name):
+    (tmp_path / f"{name}.py").write_text("raise SystemExit('it ran')")
+    result = python(
+        "import certlr; certlr.certify(certlr.MatrixCompletion([[1]], 1))", cwd=tmp_path
+    )
+    assert f"{name}.py shadows certlr's own" in result.stderr
+
+
+def test_every_public_name_is_documented():
+    manual = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    for name in certlr.__all__:
+        assert getattr(certlr, name) is not None
+        assert name in manual
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_snippets_run_and_links_resolve(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text(encoding="utf-8"), {}
+    for snippet in re.findall(r"```python\n(.*?)```", text, re.S):
+        exec(snippet, names)
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
