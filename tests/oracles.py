@@ -27,10 +27,10 @@ def eigenvalues_above(matrix, level):
 
 
 def eigenvalue_from_below(matrix, index):
-    """A rational at most the `index`-th largest eigenvalue, within 2⁻⁷⁰ of the matrix's size."""
+    """A rational at most the `index`-th largest eigenvalue, within 2⁻¹²⁰ of the matrix's size."""
     high = Fraction(np.abs(matrix).sum())
     low = -high
-    for _ in range(72):
+    for _ in range(122):
         middle = (low + high) / 2
         low, high = (middle, high) if eigenvalues_above(matrix, middle) > index else (low, middle)
     return low

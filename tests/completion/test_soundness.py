@@ -109,9 +109,9 @@ def test_bounds_enclose_the_exact_optimum_of_a_complete_table(seed):
     report = certlr.certify(certlr.MatrixCompletion(table, 1, ridge=ridge), time_limit=0.3)
     gram = exact(table).T @ exact(table)
     optimum = np.trace(gram) - eigenvalue_from_below(gram, 0) / (1 + Fraction(ridge))
-    slack = np.abs(gram).sum() / 2**69
+    slack = np.abs(gram).sum() / 2**119
     assert Fraction(report.lower) <= max(optimum - slack, 0)
-    assert optimum - slack <= Fraction(report.upper)
+    assert optimum <= Fraction(report.upper)
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -1,0 +1,1 @@
+"""Measurements of certlr against its targets and its peers. Run `python -m benchmarks --help`."""
