@@ -93,8 +93,9 @@ def _race(name: str, value: Any, report: Any, time: float, ours: float) -> dict[
 def _uniform(rows: int) -> tuple[int, float, float]:
     _certify(uniform_completion(10_000, 1000, 5).data, 5, nuclear=1.0)
     data = uniform_completion(rows, 1000, 5).data
-    report, time = timed(_certify, data, 5, gap=1e-6, nuclear=1.0)
-    return data.nnz, report.gap, time
+    problem, building = timed(certlr.MatrixCompletion, data, 5, nuclear=1.0)
+    report = certlr.certify(problem, gap=1e-6, time_limit=600, progress=False)
+    return data.nnz, report.gap, building + report.seconds
 
 
 @benchmark
