@@ -30,3 +30,8 @@ def movielens() -> tuple[sparse.coo_array, sparse.coo_array]:
         for part in (~held, held)
     )
     return training, test
+
+
+def escalator() -> Any:
+    """One column for each frame, scaled to [0, 1]."""
+    return io.loadmat(data_file("matlab/escalator_data.mat"))["X"] / 255

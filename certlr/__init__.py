@@ -9,13 +9,16 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from certlr import datasets as datasets
     from certlr.certification import certify as certify
+    from certlr.cross_validation import bi_cross_validate as bi_cross_validate
     from certlr.parts import methods as methods
     from certlr.parts import relax as relax
     from certlr.parts import solve as solve
     from certlr.problems import MatrixCompletion as MatrixCompletion
+    from certlr.problems import SparsePlusLowRank as SparsePlusLowRank
     from certlr.problems.conversion import observe as observe
     from certlr.problems.conversion import standardize as standardize
     from certlr.problems.observations import Observations as Observations
+    from certlr.problems.solutions import Decomposition as Decomposition
     from certlr.problems.solutions import LowRank as LowRank
     from certlr.problems.validation import InputError as InputError
     from certlr.proof.certificate import Certificate as Certificate
@@ -28,13 +31,16 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "Certificate": "proof.certificate",
+    "Decomposition": "problems.solutions",
     "GapReport": "report",
     "InputError": "problems.validation",
     "LowRank": "problems.solutions",
     "MatrixCompletion": "problems",
     "Observations": "problems.observations",
+    "SparsePlusLowRank": "problems",
     "Status": "report",
     "Verdict": "proof.certificate",
+    "bi_cross_validate": "cross_validation",
     "certify": "certification",
     "methods": "parts",
     "observe": "problems.conversion",

@@ -133,7 +133,7 @@ class Relaxation:
         _require_options("the structured solver", _thorough, options)
         run = Run(self.problem, _thorough(limit, **options))
         with run.interruptible():
-            structured(run)
+            structured(run, **self._options)
         lower = None if run.witness is None else run.lower
         status = "stopped" if run.expired else "finished"
         return RelaxationResult(run.estimates.get(self.name), lower, status, run.seconds)

@@ -31,6 +31,9 @@ class Svd(NamedTuple):
     def factors(self) -> tuple[Floats, Floats]:
         return self.left * self.values, self.right
 
+    def dense(self) -> Floats:
+        return (self.left * self.values) @ self.right.T
+
     def transposed(self) -> "Svd":
         return Svd(self.right, self.values, self.left)
 
@@ -96,6 +99,15 @@ def residual(data: sparse.csr_array, left: Floats, right: Floats) -> Floats:
         rows = np.repeat(left[start:stop], counts[start:stop], axis=0)
         result[entries] -= np.einsum("ij,ij->i", rows, right.take(data.indices[entries], axis=0))
     return result
+
+
+def masked_least_squares(table: Floats, basis: Floats, ridge: Any = 0.0) -> Floats:
+    """For each row, the shortest b that minimises ‖row − basis·b‖² + Σ ridge·b². NaN is skipped."""
+    seen, rank = ~np.isnan(table), basis.shape[1]
+    products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
+    normal = (seen @ products).reshape(len(table), rank, rank) + ridge * np.eye(rank)
+    inverse = np.linalg.pinv(normal, 1e-12, hermitian=True)
+    return np.einsum("iab,ib->ia", inverse, np.where(seen, table, 0.0) @ basis)
 
 
 def penalty(values: Floats, ridge: float, nuclear: float) -> float:

@@ -3,13 +3,12 @@
 Row i minimises Σ_{j observed} (⟨b, Vⱼ⟩ − aᵢⱼ)² + Σ_c weights[c]·b[c]² over b.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
+from heuristics.compiling import compiled
 from heuristics.factors import Floats
 from heuristics.threads import over_rows
 
@@ -19,8 +18,6 @@ GRADIENT_STEPS = 4
 # Added to the diagonal, relative to the trace, so that rows with too few entries get the shortest
 # solution. Refinement removes its bias from the others.
 JITTER = 1e-11
-
-_compile: Callable[[Any], Any] = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 
 
 def solve_rows(
@@ -34,7 +31,7 @@ def solve_rows(
     return sum(part[0] for part in parts), sum(part[1] for part in parts)
 
 
-@_compile
+@compiled
 def _by_cholesky(
     first: int,
     stop: int,
@@ -86,7 +83,7 @@ def _by_cholesky(
     return max(loss, 0.0), decrease
 
 
-@_compile
+@compiled
 def _factorise(gram: Floats, weights: Floats, factor: Floats) -> None:
     """Cholesky of gram + diag(weights), with the reciprocals of its diagonal in their place."""
     jitter = 1e-200
@@ -103,7 +100,7 @@ def _factorise(gram: Floats, weights: Floats, factor: Floats) -> None:
                 factor[a, a] = 1 / np.sqrt(max(rest + weights[a] + jitter, jitter))
 
 
-@_compile
+@compiled
 def _substitute(factor: Floats, vector: Floats) -> None:
     for a in range(len(vector)):
         for b in range(a):
@@ -115,7 +112,7 @@ def _substitute(factor: Floats, vector: Floats) -> None:
             vector[b] -= factor[a, b] * vector[a]
 
 
-@_compile
+@compiled
 def _by_gradients(
     first: int,
     stop: int,

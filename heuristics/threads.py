@@ -7,7 +7,7 @@ safe both after a fork and when called from several threads at once.
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -19,6 +19,8 @@ Result = TypeVar("Result")
 
 # Starting a thread costs about this many multiply-adds.
 THREAD_COST = 500_000
+# Below this many cells, threads in BLAS cost more than they save.
+THREADED_FROM_CELLS = 1_000_000
 
 
 def thread_count() -> int:
@@ -49,6 +51,10 @@ def single_blas_thread() -> Iterator[None]:
     """Idle BLAS threads spin, which starves other threads and slows small products."""
     with _controller().limit(limits=1, user_api="blas"):
         yield
+
+
+def blas_threads_for(shape: tuple[int, int]) -> AbstractContextManager[None]:
+    return single_blas_thread() if shape[0] * shape[1] < THREADED_FROM_CELLS else nullcontext()
 
 
 @cache

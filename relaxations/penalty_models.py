@@ -6,9 +6,9 @@ import cvxpy as cp
 import numpy as np
 
 
-def relaxed_projector(side: int, rank: int) -> tuple[Any, list[Any]]:
+def relaxed_projector(side: int, rank: int, name: str = "P") -> tuple[Any, list[Any]]:
     """P ⪯ I with tr P ≤ k. The caller's constraints must make it positive semidefinite."""
-    projector = cp.Variable((side, side), symmetric=True, name="P")
+    projector = cp.Variable((side, side), symmetric=True, name=name)
     return projector, [np.eye(side) - projector >> 0, cp.trace(projector) <= rank]
 
 
@@ -46,6 +46,12 @@ def penalties(matrix: Any, rank: int | None, ridge: float, nuclear: float) -> tu
         norm, cone = nuclear_norm(matrix)
         cost, constraints = cost + nuclear * norm, constraints + cone
     return cost, constraints
+
+
+def rotated_cones(values: Any, sizes: Any, shares: Any) -> Any:
+    """values² ≤ sizes·shares entry by entry, with both factors non-negative."""
+    value, size, share = (cp.vec(part, order="C") for part in (values, sizes, shares))
+    return cp.SOC(size + share, cp.vstack([2 * value, size - share]))
 
 
 def named_variables(problem: Any) -> dict[str, Any]:

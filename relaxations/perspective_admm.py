@@ -22,7 +22,7 @@ def perspective_admm(
     """
     seen = ~np.isnan(table)
     data, mask = np.where(seen, table, 0.0), seen.astype(np.float64)
-    point = np.zeros_like(data) if start is None else (start.left * start.values) @ start.right.T
+    point = np.zeros_like(data) if start is None else start.dense()
     spectral, weight = mask * (data - point), 1.0
     for report in range(reports):
         if report < ADAPTING_REPORTS:
@@ -33,7 +33,7 @@ def perspective_admm(
             svd = gram_svd(target)
             removed = svd.values - penalty.dual_prox(svd.values, weight)
             relaxed = svd._replace(values=weight * removed).above(0.0)
-            point = (relaxed.left * relaxed.values) @ relaxed.right.T
+            point = relaxed.dense()
             spectral = target - point / weight
         values = np.sqrt(np.maximum(np.linalg.eigvalsh(entrywise.T @ entrywise)[::-1], 0))
         primal = float(np.sum((mask * (data - point)) ** 2)) + penalty.value(relaxed.values)

@@ -1,4 +1,4 @@
-"""Editing a saved certificate, as someone with a zip tool could."""
+"""Spoiling a witness, and editing a saved certificate as someone with a zip tool could."""
 
 import io
 import json
@@ -26,3 +26,11 @@ def forge(path, edit, *, rehash=False):
             with archive.open(f"{name}.npy", "w") as member:
                 np.save(member, array)
     return target
+
+
+def shaken(rng, array):
+    """The array a little off, far off, or not numbers at all."""
+    size = rng.choice([0, 1e-12, 1e-3, 0.3])
+    stretch = rng.choice([1, 1, 1, 1.1, 0.9, -1, 0, 1e8, 1e160, 1e-170, np.nan, np.inf])
+    with np.errstate(all="ignore"):
+        return stretch * (array + size * rng.standard_normal(array.shape))

@@ -1,6 +1,7 @@
 """Independent answers: exact arithmetic and plain optimisation, sharing no code with certlr."""
 
 from fractions import Fraction
+from itertools import combinations
 
 import numpy as np
 from scipy.optimize import minimize
@@ -67,3 +68,32 @@ def completion_optimum(table, rank, ridge=0.0, nuclear=0.0, starts=6):
         minimize(value_and_slope, point, jac=True, method="L-BFGS-B", options=options).fun
         for point in points
     )
+
+
+def split_objective(table, low_rank, outliers, ridge, sparse_ridge):
+    ridges = ridge * np.sum(low_rank**2) + sparse_ridge * np.sum(outliers**2)
+    return np.nansum((table - low_rank - outliers) ** 2) + ridges
+
+
+def split_optimum(table, rank, sparsity, ridge, sparse_ridge, starts=4, sweeps=150):
+    """Every support is enumerated, and its weighted fit is solved from several starts."""
+    seen, data = ~np.isnan(table), np.nan_to_num(table)
+    supports = list(combinations(np.flatnonzero(seen), min(sparsity, seen.sum())))
+    weights = np.tile(seen.ravel() * 1.0, (len(supports), 1))
+    for row, support in zip(weights, supports, strict=True):
+        row[list(support)] = sparse_ridge / (1 + sparse_ridge)
+    weights = np.repeat(weights.reshape(-1, *table.shape), starts, axis=0)
+    right = np.random.default_rng(0).standard_normal((len(weights), table.shape[1], rank))
+    for _ in range(2 * sweeps):
+        right = np.linalg.qr(right)[0]
+        normal = np.einsum("sij,sja,sjb->siab", weights + ridge, right, right)
+        normal += 1e-13 * np.eye(right.shape[2])
+        left = np.linalg.solve(normal, ((weights * data) @ right)[..., None])[..., 0]
+        fit = (left @ right.mT).mT
+        weights, data, right = weights.mT, data.T, left
+    return np.min(np.sum(weights * (data - fit) ** 2 + ridge * fit**2, axis=(1, 2)))
+
+
+def corrupted_table(rng, height, width, *, rank=1, missing=0.0):
+    table = random_table(rng, height, width, rank=rank, noise=0.5, missing=missing)
+    return table + rng.uniform(-5, 5, table.shape) * (rng.random(table.shape) < 0.15)

@@ -1,6 +1,5 @@
 """`certlr certify completion`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +8,9 @@ import numpy as np
 
 from certlr.cli import shared
 from certlr.cli.terminal import EXISTING_FILE, tell
-from certlr.files import Table, read_table
+from certlr.files import Table
 from certlr.problems import MatrixCompletion
-from certlr.problems.validation import Floats, InputError, require_dense
+from certlr.problems.validation import InputError, require_dense
 from certlr.report import GapReport
 from certlr.text import counted
 
@@ -44,12 +43,12 @@ def command(
     """
     if clip and output is None:
         raise InputError("--clip limits the fills that are written, so it needs --output")
-    shared.require_writable([output, options["certificate"]], [file, candidate])
+    shared.require_writable([output], [file, candidate], options)
     table = shared.read(file, options)
     problem = MatrixCompletion(table.data, rank, ridge=ridge, nuclear=nuclear)
     if output is not None:
         require_dense(problem.shape, "the filled table", "leave out --output, and use Python's .at")
-    rival = None if candidate is None else _read_candidate(candidate, table)
+    rival = shared.read_candidate(candidate, table)
     report = shared.solve(problem, table.source(), options, candidate=rival)
     shared.present(report, options)
     if output is not None:
@@ -58,27 +57,8 @@ def command(
 
 def write_filled(report: GapReport, table: Table, output: Path, *, clip: bool) -> None:
     filled = np.asarray(report.filled(clip=clip))
-    marked = table.write_filled(output, filled)
-    tell(f"Wrote {output}, with {counted(filled.size - table.data.count, 'gap')} filled.")
+    gaps = counted(filled.size - table.data.count, "gap")
+    shared.write(table, output, filled, f"the table with {gaps} filled", gaps_only=True)
     if clip:
         clipped = np.count_nonzero(filled != np.asarray(report.filled()))
         tell(f"Clipped {counted(clipped, 'fill')}. The certificate covers the unclipped fit.")
-    if marked:
-        tell(f"Put ' before {counted(marked, 'cell')} that a spreadsheet would run as a formula.")
-
-
-def _read_candidate(path: Path, table: Table) -> Floats:
-    """Another tool's table, in the data's order and on the data's scale."""
-    raw = replace(table.options, center=False, standardize=False)
-    rival, labels = read_table(path, raw).data, table.data.labels
-    if rival.shape != table.data.shape:
-        raise InputError(f"{path} is {rival.shape}, but the data are {table.data.shape}")
-    if not rival.complete:
-        raise InputError(f"{path} has gaps; a candidate must give every entry")
-    values = rival.dense()
-    sides = ((rival.labels.rows, labels.rows), (rival.labels.columns, labels.columns))
-    for axis, (theirs, ours) in enumerate(sides):
-        position = {name: at for at, name in enumerate(theirs or [])}
-        if ours is not None and len(position) == len(ours) and position.keys() == set(ours):
-            values = values.take([position[name] for name in ours], axis=axis)
-    return labels.stored_units(values)

@@ -21,7 +21,7 @@ SHOWN_ROWS, SHOWN_COLUMNS = 5, (0, 10, 20, 30, 40, 49, 51)
 
 
 def run_demo(output: Path | None, certificate: Path | None) -> None:
-    require_writable([output, certificate], [FERTILITY_FILE])
+    require_writable([output], [FERTILITY_FILE], {"certificate": certificate})
     table = read_table(FERTILITY_FILE, ReadOptions(header=True, standardize=True))
     say(f"{FERTILITY_CREDIT}.")
     arguments = f"--rank {RANK} --nuclear {NUCLEAR:g} --standardize"

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
 from itertools import combinations
 from pathlib import Path
@@ -15,9 +15,10 @@ from certlr.cli.terminal import say, tell
 from certlr.files import ReadOptions, Table, read_table
 from certlr.problems import Problem
 from certlr.problems.conversion import DUPLICATE_RULES
-from certlr.problems.validation import InputError
+from certlr.problems.validation import Floats, InputError
 from certlr.report import GapReport
 from certlr.strategies.base import SOLVERS
+from certlr.text import counted
 
 NEW_FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
 SPELLED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
@@ -76,9 +77,37 @@ def read(path: Path, options: dict[str, Any]) -> Table:
     return table
 
 
-def require_writable(outputs: list[Path | None], inputs: list[Path | None]) -> None:
+def read_candidate(path: Path | None, table: Table) -> Floats | None:
+    """Another tool's table, in the data's order and on the data's scale."""
+    if path is None:
+        return None
+    raw = replace(table.options, center=False, standardize=False)
+    rival, labels = read_table(path, raw).data, table.data.labels
+    if rival.shape != table.data.shape:
+        raise InputError(f"{path} is {rival.shape}, but the data are {table.data.shape}")
+    if not rival.complete:
+        raise InputError(f"{path} has gaps; a candidate must give every entry")
+    values = rival.dense()
+    sides = ((rival.labels.rows, labels.rows), (rival.labels.columns, labels.columns))
+    for axis, (theirs, ours) in enumerate(sides):
+        position = {name: at for at, name in enumerate(theirs or [])}
+        if ours is not None and len(position) == len(ours) and position.keys() == set(ours):
+            values = values.take([position[name] for name in ours], axis=axis)
+    return labels.stored_units(values)
+
+
+def write(table: Table, path: Path, values: Floats, what: str, *, gaps_only: bool = False) -> None:
+    marked = table.write(path, values, gaps_only=gaps_only)
+    tell(f"Wrote {what} to {path}.")
+    if marked:
+        tell(f"Put ' before {counted(marked, 'cell')} that a spreadsheet would run as a formula.")
+
+
+def require_writable(
+    outputs: list[Path | None], inputs: list[Path | None], options: dict[str, Any]
+) -> None:
     """Fail before the solve, not after it."""
-    targets = [path for path in outputs if path is not None]
+    targets = [path for path in [*outputs, options["certificate"]] if path is not None]
     for path in targets:
         folder = path.resolve().parent
         if path.exists() and not path.is_file():
@@ -106,12 +135,17 @@ def solve(problem: Problem, source: Any, options: dict[str, Any], **extra: Any) 
     return replace(report, certificate=replace(report.certificate, source=source))
 
 
-def present(report: GapReport, options: dict[str, Any]) -> None:
-    """Print the result and save the certificate."""
+def present(
+    report: GapReport,
+    options: dict[str, Any],
+    details: Mapping[str, Any] | None = None,
+    lines: Sequence[str] = (),
+) -> None:
+    """Print the result, with a problem's own JSON `details` or `lines`, and save the proof."""
     if options["as_json"]:
-        click.echo(json.dumps(report.to_dict()))
+        click.echo(json.dumps(report.to_dict() | dict(details or {})))
     else:
-        say(report.summary())
+        say("\n".join([report.summary(), *lines]))
         if remarks := report.remarks():
             tell(remarks)
     if (path := options["certificate"]) is not None:

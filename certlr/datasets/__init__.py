@@ -2,5 +2,13 @@
 
 from certlr.datasets.bundled import FERTILITY_FILE, fertility
 from certlr.datasets.completion import Sample, gaussian_completion, uniform_completion
+from certlr.datasets.sparse_low_rank import sparse_low_rank
 
-__all__ = ["FERTILITY_FILE", "Sample", "fertility", "gaussian_completion", "uniform_completion"]
+__all__ = [
+    "FERTILITY_FILE",
+    "Sample",
+    "fertility",
+    "gaussian_completion",
+    "sparse_low_rank",
+    "uniform_completion",
+]

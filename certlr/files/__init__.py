@@ -6,10 +6,10 @@ from dataclasses import fields
 from typing import Any
 
 from certlr.files.options import ReadOptions
-from certlr.files.table import Table, read_table
+from certlr.files.table import Table, read_table, write_records
 from certlr.problems.validation import InputError
 
-__all__ = ["ReadOptions", "Table", "read_table", "reread"]
+__all__ = ["ReadOptions", "Table", "read_table", "reread", "write_records"]
 
 
 def reread(path: str | os.PathLike[str], source: Mapping[str, Any] | None) -> dict[str, Any]:

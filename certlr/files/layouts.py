@@ -48,13 +48,13 @@ class Wide:
         table = np.column_stack([columns[at].numbers() for at in self.used])
         self.data = from_dense(table, Labels(rows, [columns[at].name for at in self.used]))
 
-    def filled_rows(self, filled: Floats) -> Iterator[list[str]]:
-        """The file's own rows, in which only the gaps have changed."""
+    def filled_rows(self, filled: Floats, gaps_only: bool) -> Iterator[list[str]]:
+        """The file's own rows, with new values in the gaps or in every cell that was read."""
         for row, fills, gaps in zip(
             self.sheet.body, filled, np.isnan(self.data.dense()), strict=True
         ):
             cells = list(row)
-            for column in np.flatnonzero(gaps):
+            for column in np.flatnonzero(gaps | (not gaps_only)):
                 cells[self.used[column]] = self.sheet.reader.format(fills[column])
             yield cells
 
@@ -83,12 +83,12 @@ class Triples:
         if merged := np.count_nonzero(~np.isnan(self._values)) - self.data.count:
             sheet.notes.append(f"Merged {counted(merged, 'repeat')} of a cell.")
 
-    def filled_rows(self, filled: Floats) -> Iterator[list[str]]:
+    def filled_rows(self, filled: Floats, gaps_only: bool) -> Iterator[list[str]]:
         """The file's own lines with their gaps filled, then a line for each cell that it lacks."""
         write, labels = self.sheet.reader.format, self.data.labels
         for at, row in enumerate(self.sheet.body):
             cells = list(row)
-            if np.isnan(self._values[at]):
+            if np.isnan(self._values[at]) or not gaps_only:
                 cells[self.used[2]] = write(filled[self._rows[at], self._columns[at]])
             yield cells
         absent = np.ones(filled.shape, dtype=bool)

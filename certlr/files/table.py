@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -43,22 +44,34 @@ class Table:
         """What a certificate records of where its data came from."""
         return {"file": self.path.name, "options": self.options.given()}
 
-    def write_filled(self, path: str | os.PathLike[str], filled: Floats) -> int:
-        """Write the file again with `filled`, shaped like `data`, in its gaps.
+    def write(self, path: str | os.PathLike[str], values: Floats, *, gaps_only: bool) -> int:
+        """Write the file again with `values`, shaped like `data`, in its gaps or in all its cells.
 
         Returns how many cells were marked as text, lest a spreadsheet run them as formulas.
         """
-        sheet, marked = self.layout.sheet, 0
-        rows = self.layout.filled_rows(filled.T if self.options.transpose else filled)
-        with atomic_write(path) as file:
-            text = io.TextIOWrapper(file, encoding="utf-8", errors="replace", newline="")
-            writer = csv.writer(text, delimiter=sheet.grid.delimiter)
-            for row in chain([sheet.header] if sheet.header else [], rows):
-                safe = [as_text(cell) for cell in row]
-                marked += 0 if safe == row else sum(a != b for a, b in zip(safe, row, strict=True))
-                writer.writerow(safe)
-            text.detach()
-        return marked
+        sheet = self.layout.sheet
+        rows = self.layout.filled_rows(values.T if self.options.transpose else values, gaps_only)
+        header = [sheet.header] if sheet.header else []
+        return _write_rows(path, chain(header, rows), sheet.grid.delimiter)
+
+
+def write_records(path: str | os.PathLike[str], columns: Mapping[str, Sequence[Any]]) -> None:
+    """A new CSV table from named columns."""
+    rows = ([str(cell) for cell in row] for row in zip(*columns.values(), strict=True))
+    _write_rows(path, chain([list(columns)], rows), ",")
+
+
+def _write_rows(path: str | os.PathLike[str], rows: Iterable[list[str]], delimiter: str) -> int:
+    marked = 0
+    with atomic_write(path) as file:
+        text = io.TextIOWrapper(file, encoding="utf-8", errors="replace", newline="")
+        writer = csv.writer(text, delimiter=delimiter)
+        for row in rows:
+            safe = [as_text(cell) for cell in row]
+            marked += 0 if safe == row else sum(a != b for a, b in zip(safe, row, strict=True))
+            writer.writerow(safe)
+        text.detach()
+    return marked
 
 
 def read_table(path: str | os.PathLike[str], options: ReadOptions) -> Table:

@@ -2,5 +2,8 @@
 
 from certlr.problems.base import Problem
 from certlr.problems.completion import MatrixCompletion
+from certlr.problems.sparse_low_rank import SparsePlusLowRank
 
-PROBLEMS: dict[str, type[Problem]] = {problem.name: problem for problem in (MatrixCompletion,)}
+PROBLEMS: dict[str, type[Problem]] = {
+    problem.name: problem for problem in (MatrixCompletion, SparsePlusLowRank)
+}

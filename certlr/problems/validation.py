@@ -32,6 +32,13 @@ def non_negative(name: str, value: Any, *, finite: bool = True) -> float:
     return float(value)
 
 
+def positive(name: str, value: Any) -> float:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if is_number and 0 < float(value) < math.inf:
+        return float(value)
+    raise InputError(f"{name} must be a finite number above 0; got {value!r}")
+
+
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"unknown {name} {value!r}; choose from {', '.join(choices)}")

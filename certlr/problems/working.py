@@ -8,7 +8,7 @@ from scipy import sparse
 
 from certlr.problems.observations import Observations
 from certlr.problems.solutions import LowRank
-from certlr.problems.validation import Floats, Integers
+from certlr.problems.validation import Floats, Integers, require_dense
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +54,14 @@ class WorkingMatrix:
 
     def dense(self) -> Floats:
         """A new array with NaN where nothing was observed."""
-        seen = self.like(np.ones(self.data.count)).toarray() > 0
-        return np.where(seen, self.matrix.toarray(), np.nan)
+        require_dense(self.shape, "the table without its empty rows and columns", "use fewer")
+        if self.data.complete:
+            table = self.data.values.reshape(self.data.shape)
+            return np.divide(table.T if self.transposed else table, self.data.unit, order="C")
+        table, matrix = np.full(self.shape, np.nan), self.matrix
+        rows = np.repeat(np.arange(self.shape[0], dtype=np.int32), np.diff(matrix.indptr))
+        table[rows, matrix.indices] = matrix.data
+        return table
 
     def lift(self, left: Floats, right: Floats) -> LowRank:
         """Working factors as a solution for the data: zero in the empty rows and columns."""
@@ -69,6 +75,11 @@ class WorkingMatrix:
         """The inverse of `lift`."""
         left, right = point.left[self.rows] / self.data.unit, point.right[self.columns]
         return (right, left) if self.transposed else (left, right)
+
+    def lift_cells(self, cells: Integers) -> Integers:
+        """Flat positions in the working matrix as flat positions in the data."""
+        rows, columns = np.divmod(cells, self.shape[1])[:: -1 if self.transposed else 1]
+        return self.rows[rows] * self.data.shape[1] + self.columns[columns]
 
     def entries(self, table: Floats) -> Floats:
         """The observed entries of an array shaped like the data, in the working order."""

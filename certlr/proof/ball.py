@@ -154,9 +154,10 @@ def total(terms: Iterable[Ball]) -> Ball:
     return Ball([term.centre for term in terms], [term.radius for term in terms]).sum()
 
 
-def stack(*blocks: Ball) -> Ball:
-    """Matrices with the same columns, one above another."""
-    return Ball(np.vstack([b.centre for b in blocks]), np.vstack([b.radius for b in blocks]))
+def concatenate(parts: list[Ball]) -> Ball:
+    """Vectors one after another, or matrices with the same columns one above another."""
+    centres, radii = [part.centre for part in parts], [part.radius for part in parts]
+    return Ball(np.concatenate(centres), np.concatenate(radii))
 
 
 def _ball(value: Any) -> Ball:

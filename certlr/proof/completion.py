@@ -13,7 +13,7 @@ from certlr.problems.completion import MatrixCompletion
 from certlr.problems.observations import BLOCK
 from certlr.problems.solutions import LowRank
 from certlr.problems.validation import Floats, Integers
-from certlr.proof.ball import TINY, Ball, require, stack, total
+from certlr.proof.ball import TINY, Ball, concatenate, require, total
 from certlr.proof.evidence import Checker, Witness, require_floats, require_indices
 from certlr.proof.gram import gram
 from certlr.proof.low_rank import Enclosure, require_feasible
@@ -28,10 +28,7 @@ def objective(problem: MatrixCompletion, point: LowRank) -> Ball:
     if data.largest == 0 and point.rank == 0:
         return Ball(0.0)
     fit = Enclosure(point, unit)
-    value = total(
-        (fit.at(rows, columns) - Ball(values / unit, TINY)).squares()
-        for rows, columns, values in data.blocks()
-    )
+    value = fit.loss(data)
     if problem.ridge > 0 and point.rank > 0:
         value += problem.ridge * fit.squared_norm()
     if problem.nuclear > 0 and point.rank > 0:
@@ -102,7 +99,7 @@ class Pattern(Witness):
         for group, lending in enumerate(self.lending):
             rows = order[edges[group] : edges[group + 1]]
             shared = seen[rows].all(axis=0)
-            terms.append(tail(stack(shifted[rows], Ball(lending))[:, shared], rank))
+            terms.append(tail(concatenate([shifted[rows], Ball(lending)])[:, shared], rank))
         return total(terms)
 
     def _table(self, problem: MatrixCompletion) -> Floats:

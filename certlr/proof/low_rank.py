@@ -1,10 +1,13 @@
 """Enclosures of the entries and norms of a factored matrix."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from certlr.problems.observations import BLOCK, Observations
 from certlr.problems.solutions import LowRank
 from certlr.problems.validation import Floats, Integers
-from certlr.proof.ball import TINY, Ball, gamma, require, up, up_sum
+from certlr.proof.ball import TINY, Ball, gamma, require, total, up, up_sum
 
 
 def require_feasible(point: LowRank, shape: tuple[int, int], rank: int | None) -> None:
@@ -25,11 +28,34 @@ class Enclosure:
 
     def at(self, rows: Integers, columns: Integers) -> Ball:
         """By Cauchy–Schwarz, an entry's rounding error is at most γ‖Lᵢ‖‖Rⱼ‖."""
-        left, right, rank = self.point.left, self.point.right, self.point.rank
+        left, right = self.point.left, self.point.right
         entries = np.einsum("ij,ij->i", left.take(rows, axis=0), right.take(columns, axis=0))
         sizes = self._left_norms.take(rows) * self._right_norms.take(columns)
-        underflow = up(2 * (rank + 1) * TINY / min(self.unit, 1.0))
-        return Ball(entries / self.unit, up(gamma(rank) * sizes + underflow))
+        return self._ball(entries, sizes)
+
+    def blocks(self, data: Observations) -> Iterator[tuple[Ball, Ball, Integers]]:
+        """The fit, the data over the unit, and the flat positions, for all observed entries."""
+        height, width = data.shape
+        if not data.complete:
+            for rows, columns, values in data.blocks():
+                cells = rows.astype(np.int64) * width + columns
+                yield self.at(rows, columns), Ball(values / self.unit, TINY), cells
+            return
+        step = max(1, BLOCK // width)
+        for first in range(0, height, step):
+            start, stop = first * width, min(first + step, height) * width
+            entries = self.point.left[first : first + step] @ self.point.right.T
+            sizes = np.outer(self._left_norms[first : first + step], self._right_norms)
+            fit = self._ball(entries.reshape(-1), sizes.reshape(-1))
+            yield fit, Ball(data.values[start:stop] / self.unit, TINY), np.arange(start, stop)
+
+    def loss(self, data: Observations) -> Ball:
+        """The squared error on the observed entries."""
+        return total((fit - values).squares() for fit, values, _ in self.blocks(data))
+
+    def _ball(self, entries: Floats, sizes: Floats) -> Ball:
+        underflow = up(2 * (self.point.rank + 1) * TINY / min(self.unit, 1.0))
+        return Ball(entries / self.unit, up(gamma(self.point.rank) * sizes + underflow))
 
     def squared_norm(self) -> Ball:
         """‖LRᵀ‖² = ⟨LᵀL, RᵀR⟩."""

@@ -43,6 +43,14 @@ def top(symmetric: Symmetric, count: int) -> Ball:
     return leading_eigenvalues(symmetric, count).sum()
 
 
+def top_entries(entries: Ball, count: int) -> Ball:
+    """An upper bound on the sum of any `count` or fewer entries of a vector."""
+    highs = np.maximum(entries.high, 0)
+    require(np.isfinite(largest_entry(highs)), "a vector holds NaN or infinity")
+    chosen = np.argpartition(-highs, count)[:count] if count < len(highs) else slice(None)
+    return Ball(highs[chosen], entries.radius[chosen]).sum()
+
+
 def tail(rows: Ball, count: int) -> Ball:
     """A lower bound on the sum of all squared singular values but the `count` largest."""
     height, width = rows.centre.shape

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from relaxations.conic import Model, Outcome
 
 SOLVERS = ("auto", "structured", "clarabel", "scs", "mosek")
+SCS_ACCURACY = {"eps_abs": 1e-7, "eps_rel": 1e-7}
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,8 @@ class RelaxationMethod:
     obstacle: Callable[[Any], str | None]
     #: (problem, divisor, *, options): the model for the data divided by `divisor`.
     formulate: Callable[..., Formulation]
-    structured: Callable[[Run], None] | None
+    #: (run, *, options): offers its witness to the run.
+    structured: Callable[..., None] | None
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,20 @@ def require_cone(side: int) -> None:
             f"the CVXPY model would have a semidefinite cone of side {side:,}, past the limit of "
             f"{MAX_CONE_SIDE:,}; use the solver 'structured'"
         )
+
+
+def run_relaxation(run: Run, name: str, method: RelaxationMethod, divisor: float) -> None:
+    """Solve one relaxation by the solver that the caller of `certify` chose."""
+    solver = run.settings.solver
+    if solver in ("auto", "structured") and method.structured is not None:
+        method.structured(run)
+        return
+    if solver == "structured":
+        raise InputError(f"the {name} relaxation has no structured solver; use 'clarabel' or 'scs'")
+    solver = "scs" if solver == "auto" else solver
+    run.begin(f"{name} relaxation, by {solver}")
+    formulation = method.formulate(run.problem, divisor)
+    solve_formulation(run, formulation, solver, SCS_ACCURACY if solver == "scs" else {})
 
 
 def solve_formulation(

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from forgery import shaken
 from oracles import (
     completion_objective,
     completion_optimum,
@@ -39,13 +40,6 @@ def test_bounds_enclose_an_independent_optimum(seed):
     assert report.upper <= optimum * 1.001 + 1e-9
     assert report.solution.rank <= rank
     assert certlr.verify(report.certificate).valid
-
-
-def shaken(rng, array):
-    size = rng.choice([0, 1e-12, 1e-3, 0.3])
-    stretch = rng.choice([1, 1, 1, 1.1, 0.9, -1, 0, 1e8, 1e160, 1e-170, np.nan, np.inf])
-    with np.errstate(all="ignore"):
-        return stretch * (array + size * rng.standard_normal(array.shape))
 
 
 @pytest.mark.parametrize("seed", range(24))

@@ -120,7 +120,7 @@ def test_a_missing_file_is_not_a_verdict(tmp_path):
 def test_verifying_loads_no_solver_and_holds_on_another_blas_kernel(path):
     script = (
         "import sys, certlr; assert certlr.verify(sys.argv[1]).valid;"
-        "print(sorted({'cvxpy', 'numba', 'pandas', 'heuristics', 'relaxations'} & set(sys.modules)))"
+        "print([*{'cvxpy', 'numba', 'pandas', 'heuristics', 'relaxations'} & set(sys.modules)])"
     )
     environment = os.environ | {"OPENBLAS_CORETYPE": "Nehalem", "OPENBLAS_NUM_THREADS": "1"}
     command = [sys.executable, "-c", script, path]

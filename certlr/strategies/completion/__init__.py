@@ -1,24 +1,17 @@
 """The strategy for `MatrixCompletion`: a fit, cheap bounds, then stronger ones and restarts."""
 
-from contextlib import nullcontext
 from typing import Any
 
-import numpy as np
-
 from certlr.fills import fill, fill_warnings
-from certlr.problems import MatrixCompletion
 from certlr.problems.solutions import LowRank
 from certlr.run import Run
-from certlr.strategies.base import Heuristic, RelaxationMethod, Strategy, solve_formulation
+from certlr.strategies.base import Heuristic, RelaxationMethod, Strategy, run_relaxation
 from certlr.strategies.candidates import nearest_low_rank
 from certlr.strategies.completion import fitting, pattern, perspective
 from certlr.strategies.completion.advice import advise
-from heuristics.threads import single_blas_thread
+from heuristics.threads import blas_threads_for
 
-# Below this many cells, threads in BLAS cost more than they save.
-THREADED_FROM_CELLS = 1_000_000
 WORTH_ANOTHER_ASCENT = 0.1
-SCS_ACCURACY = {"eps_abs": 1e-7, "eps_rel": 1e-7}
 
 HEURISTICS = {
     "als": Heuristic("alternating least squares on the observed entries", fitting.als),
@@ -49,8 +42,7 @@ RELAXATIONS = {
 
 
 def certify(run: Run) -> None:
-    height, width = run.problem.shape
-    with single_blas_thread() if height * width < THREADED_FROM_CELLS else nullcontext():
+    with blas_threads_for(run.problem.shape):
         if run.settings.relaxation is None and run.settings.solver in ("auto", "structured"):
             _default_plan(run)
         else:
@@ -95,32 +87,20 @@ def _bound(run: Run, *, ascend: bool) -> None:
 def _chosen_plan(run: Run) -> None:
     """Only the relaxation or the solver that the caller named."""
     problem: Any = run.problem
-    solver, name = run.settings.solver, run.settings.relaxation
+    name = run.settings.relaxation
     suitable = {"perspective": problem.penalised, "pattern": pattern.promising(problem)}
     _fit(run, share=0.5)
     for each in [name] if name else [key for key, suits in suitable.items() if suits]:
-        method = RELAXATIONS[each]
-        if run.finished:
-            return
-        if solver in ("auto", "structured") and method.structured is not None:
-            method.structured(run)
-        else:
-            run.begin(f"{each} relaxation, by {solver}")
-            formulation = method.formulate(problem, problem.data.unit)
-            solve_formulation(run, formulation, solver, SCS_ACCURACY if solver == "scs" else {})
+        if not run.finished:
+            run_relaxation(run, each, RELAXATIONS[each], problem.data.unit)
     if not run.finished and run.settings.heuristic is None:
         fitting.search_further(run)
-
-
-def _zero(problem: MatrixCompletion) -> LowRank:
-    height, width = problem.shape
-    return LowRank(np.zeros((height, 0)), np.zeros((width, 0)), problem.data.labels)
 
 
 STRATEGY = Strategy(
     heuristics=HEURISTICS,
     relaxations=RELAXATIONS,
-    first_point=_zero,
+    first_point=lambda problem: LowRank.zero(problem.shape, problem.data.labels),
     certify=certify,
     project=lambda problem, candidate: nearest_low_rank(problem.data, problem.rank, candidate),
     advise=advise,

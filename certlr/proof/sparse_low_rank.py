@@ -1,0 +1,95 @@
+"""Bounds for `SparsePlusLowRank`, in units of the data's unit squared.
+
+D is the working matrix, λ and μ are the ridge weights, and w = μ/(1 + μ). docs/bounds.md proves
+the formula.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from certlr.problems.observations import BLOCK
+from certlr.problems.solutions import Decomposition
+from certlr.problems.sparse_low_rank import SparsePlusLowRank
+from certlr.problems.validation import Floats
+from certlr.proof.ball import TINY, Ball, concatenate, require, total
+from certlr.proof.evidence import Checker, Witness, require_floats
+from certlr.proof.gram import gram
+from certlr.proof.low_rank import Enclosure, require_feasible
+from certlr.proof.spectrum import top, top_entries
+from certlr.proof.tree import FREE, IN
+
+
+def objective(problem: SparsePlusLowRank, point: Decomposition) -> Ball:
+    require_feasible(point.low_rank, problem.shape, problem.rank)
+    count, unit = len(point.cells), problem.data.unit
+    require(count <= problem.sparsity, f"the point has {count} outliers, more than the sparsity")
+    if problem.data.largest == 0 and point.low_rank.rank == count == 0:
+        return Ball(0.0)
+    low_rank, outliers, terms = Enclosure(point.low_rank, unit), point.values / unit, []
+    for fit, values, cells in low_rank.blocks(problem.data):
+        first, stop = np.searchsorted(point.cells, [cells[0], cells[-1] + 1])
+        at = np.searchsorted(cells, point.cells[first:stop])
+        seen, part = cells[at] == point.cells[first:stop], np.zeros(len(cells))
+        part[at[seen]] = outliers[first:stop][seen]
+        terms.append((values - Ball(part, TINY) - fit).squares())
+    if problem.low_rank_ridge > 0 and point.low_rank.rank > 0:
+        terms.append(problem.low_rank_ridge * low_rank.squared_norm())
+    return total([*terms, problem.sparse_ridge * Ball(outliers, TINY).squares()])
+
+
+@dataclass(frozen=True, eq=False)
+class Split(Witness):
+    """Σh − top_s(q) − top_k(LᵀL), with Λᵢⱼ = rᵢcⱼLᵢⱼ, e = λ − (rᵢcⱼ)², and entry by entry
+
+    h = D² − (D − Λ)²/(1 + e), or −Λ²/e in a gap,      q = (1 − w)(Λ + eD)²/((w + e)(1 + e)).
+    """
+
+    kind = "split"
+
+    #: L, shaped like the working matrix.
+    multiplier: Floats
+    #: r. A row whose root is 0 is left out, which can only lower the optimum.
+    row_roots: Floats
+    #: c.
+    column_roots: Floats
+
+    def bound(self, problem: SparsePlusLowRank) -> Ball:
+        table = problem.working.dense()
+        entries = self.entry_terms(problem, table, np.broadcast_to(np.int8(FREE), table.shape))
+        return entries - top(gram(Ball(self.multiplier)), problem.rank)
+
+    def entry_terms(self, problem: SparsePlusLowRank, table: Floats, support: Any) -> Ball:
+        """Σh − top_s(q), given which entries are in or out of the support, and which are free."""
+        require_floats("multiplier", self.multiplier, table.shape)
+        require_floats("row_roots", self.row_roots, table.shape[:1])
+        require_floats("column_roots", self.column_roots, table.shape[1:])
+        budget = max(problem.sparsity - int(np.count_nonzero(support == IN)), 0)
+        weight = Ball(problem.sparse_ridge) / (1 + Ball(problem.sparse_ridge))
+        kept, step = np.flatnonzero(self.row_roots), max(1, BLOCK // table.shape[1])
+        terms, gains = [], [Ball(np.zeros(0))]
+        for rows in (kept[start : start + step] for start in range(0, len(kept), step)):
+            seen = ~np.isnan(table[rows])
+            data = Ball(np.where(seen, table[rows], 0.0), TINY)
+            root = Ball(self.row_roots[rows, None]) * self.column_roots
+            dual, rest = root * self.multiplier[rows], problem.low_rank_ridge - root * root
+            error, curvature = data - dual, rest + seen
+            terms += [data.squares(), -error.dot(error / curvature)]
+
+            forced = support[rows] == IN
+            possible = seen & (forced | ((support[rows] == FREE) & (budget > 0)))
+            shifted = (dual + rest * data)[possible]
+            gain = (shifted / (weight + rest[possible])) * (shifted / curvature[possible])
+            terms.append(-(1 - weight) * gain[forced[possible]].sum())
+            gains.append(gain[~forced[possible]])
+        return total(terms) - (1 - weight) * top_entries(concatenate(gains), budget)
+
+
+CHECKER = Checker(
+    objective=objective,
+    point_arrays=Decomposition.arrays,
+    read_point=Decomposition.from_arrays,
+    witnesses=(Split,),
+    unit=lambda problem: problem.data.unit,
+)

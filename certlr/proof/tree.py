@@ -1,0 +1,3 @@
+"""Trees."""
+
+OUT, FREE, IN = -1, 0, 1
