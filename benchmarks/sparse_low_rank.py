@@ -1,5 +1,6 @@
 """Sparse plus low rank: root gaps, speed, recovery and a real video."""
 
+from contextlib import redirect_stdout
 from typing import Any
 
 import numpy as np
@@ -116,7 +117,8 @@ def split_scale() -> Rows:
 
     _accelerated(100)
     sample, (ours, error) = sparse_low_rank(2000, 2, 500), _accelerated(2000)
-    peer, theirs = timed(RobustPCA(n_components=2, verbose=False).fit, sample.data)
+    with redirect_stdout(None):
+        peer, theirs = timed(RobustPCA(n_components=2, verbose=False).fit, sample.data)
     truth = sample.truth.low_rank.dense()
     wrong = np.sum((peer.low_rank_ - truth) ** 2) / np.sum(truth**2)
     columns = ("Method", "n", "Time", "Error", "Target")

@@ -10,9 +10,11 @@ if TYPE_CHECKING:
     from certlr import datasets as datasets
     from certlr.certification import certify as certify
     from certlr.cross_validation import bi_cross_validate as bi_cross_validate
+    from certlr.many import certify_many as certify_many
     from certlr.parts import methods as methods
     from certlr.parts import relax as relax
     from certlr.parts import solve as solve
+    from certlr.problems import CompressedSensing as CompressedSensing
     from certlr.problems import MatrixCompletion as MatrixCompletion
     from certlr.problems import SparsePlusLowRank as SparsePlusLowRank
     from certlr.problems.conversion import observe as observe
@@ -31,6 +33,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "Certificate": "proof.certificate",
+    "CompressedSensing": "problems",
     "Decomposition": "problems.solutions",
     "GapReport": "report",
     "InputError": "problems.validation",
@@ -42,6 +45,7 @@ _HOMES = {
     "Verdict": "proof.certificate",
     "bi_cross_validate": "cross_validation",
     "certify": "certification",
+    "certify_many": "many",
     "methods": "parts",
     "observe": "problems.conversion",
     "relax": "parts",

@@ -11,6 +11,7 @@ from certlr.text import gap_text, rounded_down, rounded_up
 
 QUIET_SECONDS = 2.0
 LOG_EVERY_SECONDS = 5.0
+ROW = "{:>7} {:>12} {:>12} {:>8} {:>10}  {}"
 
 Watcher = Callable[[Step], None]
 
@@ -34,31 +35,38 @@ def watching(progress: bool | Watcher | None) -> Iterator[Watcher | None]:
 
 
 class _Display:
-    """One live line in a terminal, and an occasional plain line anywhere else."""
+    """A table that gains a row now and then. In a terminal, a live row stands below it."""
 
     def __init__(self) -> None:
-        self._due = QUIET_SECONDS
-        self._status: Any = None
+        self._due = self._row_due = QUIET_SECONDS
+        self._started = False
+        self._live: Any = None
 
     def show(self, step: Step) -> None:
         if step.seconds < self._due:
             return
-        line = (
-            f"{step.seconds:.0f} s  lower {rounded_down(step.lower, 6)}  upper "
-            f"{rounded_up(step.upper, 6)}  gap {gap_text(step.gap)}  {step.activity}"
-        )
-        if not sys.stderr.isatty():
-            print(line, file=sys.stderr, flush=True)
-            self._due = step.seconds + LOG_EVERY_SECONDS
-            return
-        if self._status is None:
-            from rich.console import Console
-
-            self._status = Console(stderr=True).status(line)
-            self._status.start()
-        self._status.update(line)
+        if not self._started:
+            self._start()
+        bounds = (rounded_down(step.lower, 6), rounded_up(step.upper, 6), gap_text(step.gap))
+        row = ROW.format(f"{step.seconds:.0f}", *bounds, f"{step.nodes:,}", step.activity)
+        if step.seconds >= self._row_due:
+            print(row, file=sys.stderr, flush=True)
+            self._row_due = step.seconds + max(LOG_EVERY_SECONDS, step.seconds / 10)
+        if self._live is not None:
+            self._live.update(row, refresh=True)
         self._due = step.seconds + 0.1
 
+    def _start(self) -> None:
+        self._started = True
+        print(ROW.format("seconds", "lower", "upper", "gap", "nodes", "doing"), file=sys.stderr)
+        if sys.stderr.isatty():
+            from rich.console import Console
+            from rich.live import Live
+
+            console = Console(stderr=True, highlight=False)
+            self._live = Live(console=console, transient=True, auto_refresh=False)
+            self._live.start()
+
     def close(self) -> None:
-        if self._status is not None:
-            self._status.stop()
+        if self._live is not None:
+            self._live.stop()

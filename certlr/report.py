@@ -9,11 +9,12 @@ from functools import cached_property
 from typing import Any
 
 from certlr.problems import Problem
+from certlr.problems.validation import InputError
 from certlr.proof.certificate import Certificate
 from certlr.proof.check import relative_gap
 from certlr.run import Step
 from certlr.strategies import strategy_of
-from certlr.text import gap_text, printable, rounded_down, rounded_up
+from certlr.text import counted, gap_text, printable, rounded_down, rounded_up
 
 
 class Status(StrEnum):
@@ -40,6 +41,8 @@ class GapReport:
     history: tuple[Step, ...]
     #: What the run did that its caller might not expect.
     notes: tuple[str, ...]
+    #: How many nodes branch-and-bound solved.
+    nodes: int = 0
     #: The proven objective of the candidate, once feasible.
     candidate_objective: float | None = None
     #: How far the candidate was moved to make it feasible, in Frobenius norm.
@@ -76,6 +79,8 @@ class GapReport:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """Reasons to distrust the answer even if it is optimal. Worked out on first use."""
+        if self.solution is None:
+            return ()
         return tuple(strategy_of(self.problem).warn(self.problem, self.solution))
 
     def filled(self, *, clip: bool = False) -> Any:
@@ -84,7 +89,10 @@ class GapReport:
         `clip` limits each fill to its column's observed range. The certificate is about the
         unclipped fit.
         """
-        return strategy_of(self.problem).fill(self.problem, self.solution, clip)
+        fill = strategy_of(self.problem).fill
+        if fill is None or self.solution is None:
+            raise InputError(f"this {self.problem.name} report has no table to fill")
+        return fill(self.problem, self.solution, clip)
 
     def to_dict(self) -> dict[str, Any]:
         """The report as JSON values, with None for infinity."""
@@ -97,6 +105,7 @@ class GapReport:
             "status": self.status.value,
             **{name: value if math.isfinite(value) else None for name, value in numbers.items()},
             "seconds": self.seconds,
+            "nodes": self.nodes,
             "advice": self.advice,
             "warnings": list(self.warnings),
             "notes": list(self.notes),
@@ -125,9 +134,16 @@ class GapReport:
         gap = gap_text(self.gap)
         if self.upper <= self.problem.zero_tolerance:
             gap += "  (the objective is zero, to within rounding)"
+        effort = f" and {counted(self.nodes, 'node')}" if self.nodes else ""
+        status = ("status", f"{self.status.value} after {self.seconds:.2f} s{effort}")
+        if self.status is Status.INFEASIBLE:
+            return [status, ("lower", "inf  (proven: no answer meets the constraints)")]
+        answer = (
+            "no feasible answer was found" if self.solution is None else "this answer's objective"
+        )
         rows = [
-            ("status", f"{self.status.value} after {self.seconds:.2f} s"),
-            ("upper", f"{rounded_up(self.upper)}  (this answer's objective)"),
+            status,
+            ("upper", f"{rounded_up(self.upper)}  ({answer})"),
             ("lower", f"{rounded_down(self.lower)}  (proven: no answer does better)"),
             ("gap", gap),
         ]

@@ -1,10 +1,12 @@
 """The state of one call: its budget, and the best evidence that the checker has accepted."""
 
 import math
+import os
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
@@ -27,6 +29,7 @@ class Step(NamedTuple):
     upper: float
     gap: float
     activity: str
+    nodes: int
 
 
 @dataclass(frozen=True)
@@ -37,8 +40,22 @@ class Settings:
     heuristic: str | None = None
     relaxation: str | None = None
     solver: str = "auto"
+    branch: bool | str = False
+    node_limit: int | None = None
+    patience: int | None = None
+    executor: Executor | None = None
+    checkpoint: str | os.PathLike[str] | None = None
     #: Solve relaxations to `gap` even when that cannot close the problem's own gap.
     thorough: bool = False
+
+    @property
+    def plain(self) -> bool:
+        """Whether the caller left every choice of method to certlr."""
+        return (
+            self.heuristic is None
+            and self.relaxation is None
+            and self.solver in ("auto", "structured")
+        )
 
 
 class Run:
@@ -56,7 +73,9 @@ class Run:
         self.estimates: dict[str, float] = {}
         self.history: list[Step] = []
         self.notes: list[str] = []
-        self.interrupted = False
+        self.interrupted, self.nodes = False, 0
+        #: The limit on the search that was met, in words.
+        self.limit: str | None = None
         #: Time held back from the solvers for the last check.
         self.reserve = 0.0
         self._activity, self._started, self._phase_end = "starting", time.monotonic(), math.inf
@@ -68,6 +87,10 @@ class Run:
     @property
     def remaining(self) -> float:
         return max(self.settings.time_limit - self.reserve - self.seconds, 0.0)
+
+    @property
+    def phase_remaining(self) -> float:
+        return max(min(self.remaining, self._phase_end - self.seconds), 0.0)
 
     @property
     def gap(self) -> float:
@@ -153,7 +176,7 @@ class Run:
                 signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def _step(self) -> Step:
-        return Step(self.seconds, self.lower, self.upper, self.gap, self._activity)
+        return Step(self.seconds, self.lower, self.upper, self.gap, self._activity, self.nodes)
 
     def _show(self) -> None:
         if self._watch is not None:

@@ -26,18 +26,21 @@ def perspective_model(
     *,
     big_m: tuple[float, float] | None = None,
     prices: tuple[float, float] | None = None,
+    limits: tuple[Any, Any] = (0, 1),
 ) -> Model:
     """(2.20): ‖D − X − Y‖² + λ·tr Θ + μ·Σα with Y∘Y ≤ α∘Z and [[Θ, X], [Xᵀ, P]] ⪰ 0.
 
     `big_m` = (β, γ) gives (2.23), which adds |Y| ≤ γZ and [[βP_left, X], [Xᵀ, βP]] ⪰ 0.
     `prices` = (ρ₁, ρ₂) gives (2.25), where ρ₁·tr P + ρ₂·ΣZ takes the place of the two budgets.
+    `limits` on Z give the node relaxation (2.35).
     """
     shape = instance.table.shape
     low_rank, sparse, loss, link, residual = _fit(instance)
     support, sizes = cp.Variable(shape, name="Z", nonneg=True), cp.Variable(shape, name="alpha")
     projector, constraints = relaxed_projector(shape[1], shape[1] if prices else instance.rank)
     squares, cone = perspective_squares(low_rank, projector)
-    constraints += [link, *cone, rotated_cones(sparse, sizes, support), support <= 1]
+    constraints += [link, *cone, rotated_cones(sparse, sizes, support), support <= limits[1]]
+    constraints += [support >= limits[0]] if np.any(limits[0]) else []
     cost = loss + instance.ridge * squares + instance.sparse_ridge * cp.sum(sizes)
     if prices is None:
         constraints.append(cp.sum(support) <= instance.sparsity)
@@ -65,7 +68,9 @@ def lee_zou_model(instance: Instance, big_m: tuple[float, float]) -> Model:
     return Model(problem, named_variables(problem), residual)
 
 
-def split_model(instance: Instance, roots: tuple[Floats, Floats]) -> Model:
+def split_model(
+    instance: Instance, roots: tuple[Floats, Floats], limits: tuple[Any, Any] | None = None
+) -> Model:
     """The rank constraint takes aᵢⱼ = (rᵢcⱼ)² of the ridge, and the entries take e = λ − a.
 
     With x = x₀ + x₁ and w = μ/(1 + μ), an observed entry costs
@@ -81,10 +86,11 @@ def split_model(instance: Instance, roots: tuple[Floats, Floats]) -> Model:
     cases = ((matrix - outlying, 1 - support, seen), (outlying, support, weight * seen))
     for (part, share, scale), size in zip(cases, sizes, strict=True):
         cost += cp.sum(cp.multiply(scale * data**2, share) - 2 * cp.multiply(scale * data, part))
-        cost += cp.sum(cp.multiply(np.maximum(scale + rest, 0), size))
+        cost += cp.sum(cp.multiply(np.abs(scale + rest), size))
         constraints.append(rotated_cones(part, size, share))
     link = cp.multiply(root, matrix) == scaled
     constraints += [link, *cone, cp.sum(support) <= instance.sparsity]
+    constraints += [] if limits is None else [support >= limits[0], support <= limits[1]]
     problem = cp.Problem(cp.Minimize(cost), constraints)
     return Model(problem, named_variables(problem), lambda: link.dual_value / 2)
 

@@ -6,12 +6,15 @@ root of the ratio of the two slopes. Each row and each column has odds of its ow
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from scipy.special import expit, logit
 
 from heuristics.alternating_minimisation import Instance
 from heuristics.factors import Floats
 from relaxations.split_admm import Values
+from relaxations.split_steps import OUT
 
 # Keeps every divisor of the bound provably positive.
 INSIDE = 1 - 1e-9
@@ -20,9 +23,10 @@ GAIN, LONGEST_MOVE, LOG_ODDS = 0.3, 1.0, (-12.0, 12.0)
 SHRINKAGE = 0.4
 
 
-def row_ceilings(instance: Instance) -> Floats:
+def row_ceilings(instance: Instance, kinds: Any = None) -> Floats:
     """The most that a may be in each row: λ, plus the least weight that an entry there can have."""
-    weight = instance.outlier_weight if instance.sparsity else 1.0
+    outlying = instance.sparsity > 0 if kinds is None else (kinds != OUT).any(axis=1)
+    weight = np.where(outlying, instance.outlier_weight, 1.0)
     complete = True if instance.gaps is None else ~instance.gaps.any(axis=1)
     return np.broadcast_to(instance.ridge + weight * complete, len(instance.table))
 
@@ -47,8 +51,17 @@ class Odds:
         columns = np.full(instance.table.shape[1], 3.0 if modest.any() else 1.0)
         return Odds(ceilings, np.where(modest, 3.0, 1.0), columns)
 
+    @staticmethod
+    def of(instance: Instance, row_roots: Floats, column_roots: Floats) -> "Odds":
+        ceilings = row_ceilings(instance)
+        rows, columns = (
+            np.clip(logit(np.clip(shares, 0, 1)), *LOG_ODDS)
+            for shares in (row_roots**2 / ceilings, column_roots**2)
+        )
+        return Odds(ceilings, rows, columns)
+
     def roots(self) -> tuple[Floats, Floats]:
-        rows, columns = (1 / (1 + np.exp(-odds)) for odds in (self.rows, self.columns))
+        rows, columns = (expit(odds) for odds in (self.rows, self.columns))
         return np.sqrt(self.ceilings * rows), np.sqrt(columns)
 
     def moved(self, values: Values, pace: float = 1.0) -> "Odds":

@@ -97,3 +97,44 @@ def split_optimum(table, rank, sparsity, ridge, sparse_ridge, starts=4, sweeps=1
 def corrupted_table(rng, height, width, *, rank=1, missing=0.0):
     table = random_table(rng, height, width, rank=rank, noise=0.5, missing=missing)
     return table + rng.uniform(-5, 5, table.shape) * (rng.random(table.shape) < 0.15)
+
+
+def sensing_optimum(matrix, measurements, tolerance, gamma, weights):
+    """Every support, each by bisection on the ridge weight. Infinity if none is feasible."""
+    scaled, best = matrix * np.sqrt(gamma) / weights, np.inf
+    if measurements @ measurements <= tolerance:
+        return 0.0
+    for size in range(1, matrix.shape[1] + 1):
+        if size >= best:
+            break
+        parts = scaled.T[np.array(list(combinations(range(matrix.shape[1]), size)))].mT
+        left, values, _ = np.linalg.svd(parts, full_matrices=False)
+        along = (measurements @ left) * (values > 1e-14 * values[:, :1])
+        outside = np.sum((measurements - (left @ along[..., None])[..., 0]) ** 2, axis=1)
+        low, high = np.full((2, len(parts), 1), [[[-100.0]], [[100.0]]])
+        for _ in range(55):
+            middle = (low + high) / 2
+            errors = along / (1 + values**2 / np.exp(middle))
+            inside = (outside + np.sum(errors**2, axis=1) <= tolerance)[:, None]
+            low, high = np.where(inside, middle, low), np.where(inside, high, middle)
+        squares = np.sum((along * values / (values**2 + np.exp(low))) ** 2, axis=1)
+        best = min(best, size + squares[outside <= tolerance].min(initial=np.inf))
+    return best
+
+
+def sensing_instance(seed):
+    """Tall or wide; plain, correlated, with duplicate and zero columns, or badly scaled."""
+    rng = np.random.default_rng(seed)
+    height, width = rng.integers(2, 10), rng.integers(3, 10)
+    matrix = rng.standard_normal((height, width))
+    if seed % 4 == 1:
+        matrix += 3 * rng.standard_normal((height, 1))
+    if seed % 4 == 2:
+        matrix[:, 1], matrix[:, 2] = matrix[:, 0], seed % 8 == 2
+    measurements = matrix @ (rng.standard_normal(width) * (rng.random(width) < 0.4))
+    measurements += rng.choice([0.05, 0.5]) * rng.standard_normal(height)
+    if seed % 4 == 3:
+        matrix *= 10.0 ** rng.integers(-3, 4, width)
+    tolerance = rng.choice([1e-6, 0.01, 0.1, 0.4]) * measurements @ measurements
+    weights = rng.uniform(0.3, 3, width) if seed % 3 == 0 else np.ones(width)
+    return matrix, measurements, tolerance, rng.choice([0.3, 3.0, 100.0]), weights

@@ -69,13 +69,18 @@ def certify() -> None:
 
 @main.command()
 @click.argument("certificate", type=EXISTING_FILE)
-@click.option("--data", type=EXISTING_FILE, help="Also confirm that it is about this file.")
+@click.option(
+    "--data",
+    type=EXISTING_FILE,
+    multiple=True,
+    help="Confirm that it is about this file; repeat for each.",
+)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-def verify(certificate: Path, data: Path | None, as_json: bool) -> None:
+def verify(certificate: Path, data: tuple[Path, ...], as_json: bool) -> None:
     """Check a certificate, with no solver."""
     from certlr.verification import verify as check
 
-    verdict = check(certificate, data=data)
+    verdict = check(certificate, data=data or None)
     proof = verdict.certificate
     if as_json:
         click.echo(json.dumps(verdict.to_dict()))
@@ -88,8 +93,8 @@ def verify(certificate: Path, data: Path | None, as_json: bool) -> None:
         say(f"  gap       {gap_text(verdict.gap)}")
         if proof.source is not None:
             say(f"  source    {json.dumps(proof.source, ensure_ascii=False)}")
-        if data is not None:
-            say(f"  data      matches {data}")
+        if data:
+            say(f"  data      matches {', '.join(map(str, data))}")
         elif proof.source is not None:
             say("  data      not compared with the source; pass --data FILE to do so")
     if not verdict.valid:

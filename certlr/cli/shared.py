@@ -2,17 +2,19 @@
 
 import json
 import os
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
-from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 import click
 
 from certlr.certification import certify
+from certlr.cli.executors import executor_of
 from certlr.cli.terminal import say, tell
 from certlr.files import ReadOptions, Table, read_table
+from certlr.files.companions import Companion
 from certlr.problems import Problem
 from certlr.problems.conversion import DUPLICATE_RULES
 from certlr.problems.validation import Floats, InputError
@@ -23,6 +25,7 @@ from certlr.text import counted
 NEW_FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
 SPELLED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
 SOLVING = ("gap", "time_limit", "seed", "heuristic", "relaxation", "solver", "progress")
+SEARCHING = ("node_limit", "patience", "checkpoint")
 
 
 def _together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -61,6 +64,12 @@ solving_options = _together(
     click.option("--heuristic", help="Use only this one; see `certlr methods`."),
     click.option("--relaxation", help="Use only this one; see `certlr methods`."),
     click.option("--solver", type=click.Choice(SOLVERS), default="auto", show_default=True),
+    click.option("--branch/--no-branch", default=None, help="[default: while it gains]"),
+    click.option("--node-limit", type=int, help="End the search after this many nodes."),
+    click.option("--patience", type=int, help="... or after this many without a better point."),
+    click.option("--workers", type=click.IntRange(1, 1024), help="Search in this many processes."),
+    click.option("--scheduler", metavar="ADDRESS", help="Search on this Dask cluster."),
+    click.option("--checkpoint", type=NEW_FILE, help="Save the search here, and resume from it."),
     click.option("--certificate", type=NEW_FILE, help="Write the proof here."),
     click.option("--json", "as_json", is_flag=True, help="Print one JSON object."),
     click.option("--progress/--no-progress", default=True, help="Show progress on long runs."),
@@ -75,6 +84,20 @@ def read(path: Path, options: dict[str, Any]) -> Table:
     for line in table.describe():
         tell(line)
     return table
+
+
+def read_companion(path: Path, main: Table, array: str, axis: int = 0) -> Companion:
+    """Read a file whose rows go with the main file's rows or columns, and say how."""
+    companion = Companion.beside(main, path, array, axis)
+    for line in companion.describe():
+        tell(line)
+    return companion
+
+
+def beside(path: Path, tag: str) -> Path:
+    """`out.csv` with the tag `sparse` is `out-sparse.csv`."""
+    stem, dot, suffixes = path.name.partition(".")
+    return path.with_name(f"{stem}-{tag}{dot}{suffixes}")
 
 
 def read_candidate(path: Path | None, table: Table) -> Floats | None:
@@ -107,7 +130,11 @@ def require_writable(
     outputs: list[Path | None], inputs: list[Path | None], options: dict[str, Any]
 ) -> None:
     """Fail before the solve, not after it."""
-    targets = [path for path in [*outputs, options["certificate"]] if path is not None]
+    targets = [
+        path
+        for path in [*outputs, options["certificate"], options.get("checkpoint")]
+        if path is not None
+    ]
     for path in targets:
         folder = path.resolve().parent
         if path.exists() and not path.is_file():
@@ -118,9 +145,9 @@ def require_writable(
             raise InputError(f"cannot write {path}: permission denied")
         if any(source is not None and _same(path, source) for source in inputs):
             raise InputError(f"writing {path} would overwrite an input; choose another name")
-    for first, second in combinations(targets, 2):
-        if _same(first, second):
-            raise InputError(f"{first} is named for two outputs; choose another name for one")
+    for place, count in Counter(path.resolve() for path in targets).items():
+        if count > 1:
+            raise InputError(f"{place} is named for two outputs; choose another name for one")
 
 
 def _same(first: Path, second: Path) -> bool:
@@ -131,7 +158,17 @@ def _same(first: Path, second: Path) -> bool:
 
 def solve(problem: Problem, source: Any, options: dict[str, Any], **extra: Any) -> GapReport:
     """Certify, and record in the certificate where the data came from."""
-    report = certify(problem, **{name: options[name] for name in SOLVING}, **extra)
+    with executor_of(options["workers"], options["scheduler"]) as executor:
+        return sourced(certify(problem, executor=executor, **settings(options), **extra), source)
+
+
+def settings(options: dict[str, Any]) -> dict[str, Any]:
+    """The arguments for `certify`."""
+    branch = "auto" if options["branch"] is None else options["branch"]
+    return {name: options[name] for name in SOLVING + SEARCHING} | {"branch": branch}
+
+
+def sourced(report: GapReport, source: Any) -> GapReport:
     return replace(report, certificate=replace(report.certificate, source=source))
 
 
@@ -148,6 +185,10 @@ def present(
         say("\n".join([report.summary(), *lines]))
         if remarks := report.remarks():
             tell(remarks)
-    if (path := options["certificate"]) is not None:
+    save(report, options["certificate"])
+
+
+def save(report: GapReport, path: Path | None) -> None:
+    if path is not None:
         report.certificate.save(path)
         tell(f"Wrote the certificate to {path}.")

@@ -53,8 +53,7 @@ def command(
     if cross_validate and set(ridges.values()) != {None}:
         raise InputError("--cross-validate chooses both ridge weights, so give neither")
     if output is not None and sparse_output is None:
-        stem, dot, suffixes = output.name.partition(".")
-        sparse_output = output.with_name(f"{stem}-sparse{dot}{suffixes}")
+        sparse_output = shared.beside(output, "sparse")
     shared.require_writable([output, sparse_output, outliers], [file, candidate], options)
     table = shared.read(file, options)
     problem = SparsePlusLowRank(table.data, rank, _count(sparsity, table.data.count), **ridges)

@@ -2,6 +2,7 @@
 
 from certlr.datasets.bundled import FERTILITY_FILE, fertility
 from certlr.datasets.completion import Sample, gaussian_completion, uniform_completion
+from certlr.datasets.sensing import sensing
 from certlr.datasets.sparse_low_rank import sparse_low_rank
 
 __all__ = [
@@ -9,6 +10,7 @@ __all__ = [
     "Sample",
     "fertility",
     "gaussian_completion",
+    "sensing",
     "sparse_low_rank",
     "uniform_completion",
 ]

@@ -22,7 +22,7 @@ _VALUE_NAME = re.compile(r"value|val|rating|score|count|entry|x|v", re.I)
 class Wide:
     """One line for each row, and one field for each column."""
 
-    name = "a table"
+    name, lists_entries = "a table", False
 
     def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
         self.sheet, columns = sheet, sheet.columns
@@ -44,6 +44,7 @@ class Wide:
             sheet.notes.append(f"Left out {counted(len(left_out), 'column')}: {names}.")
         if naming is not None and naming.name:
             sheet.notes.append(f"Rows are named by column {naming.name}.")
+        self.named = (naming is not None, sheet.header is not None)
         rows = naming.labels() if naming else [str(at + 1) for at in range(len(sheet.body))]
         table = np.column_stack([columns[at].numbers() for at in self.used])
         self.data = from_dense(table, Labels(rows, [columns[at].name for at in self.used]))
@@ -62,7 +63,7 @@ class Wide:
 class Triples:
     """One line for each entry: row, column, value. Further fields are ignored."""
 
-    name = "row, column, value triples"
+    name, lists_entries, named = "row, column, value triples", True, (True, True)
 
     def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
         self.sheet, everything = sheet, list(range(len(sheet.columns)))

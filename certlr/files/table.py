@@ -40,6 +40,21 @@ class Table:
             *sheet.notes,
         ]
 
+    def named(self, axis: int) -> bool:
+        """Whether the file gives names to the data's rows (0) or columns (1)."""
+        return self.layout.named[axis ^ self.options.transpose]
+
+    def matrix(self) -> Floats:
+        """The data as a matrix without gaps. A list of entries leaves out only its zeros."""
+        table = self.data.dense()
+        if self.layout.lists_entries:
+            return np.nan_to_num(table, copy=False)
+        if not self.data.complete:
+            row, column = np.argwhere(np.isnan(table))[0]
+            where = f"row {self.data.labels.row(row)!r}, column {self.data.labels.column(column)!r}"
+            raise InputError(f"{self.path}: {where} is empty, and this file may have no gaps")
+        return table
+
     def source(self) -> dict[str, Any]:
         """What a certificate records of where its data came from."""
         return {"file": self.path.name, "options": self.options.given()}

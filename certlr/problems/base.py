@@ -51,6 +51,11 @@ class Problem(ABC):
     def restore(cls, arrays: Mapping[str, Any], parameters: Mapping[str, Any]) -> Self:
         """The inverse of `arrays` and `parameters`, validating both."""
 
+    def _set(self, **values: Any) -> None:
+        """Replace fields of a frozen dataclass, while it validates them."""
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
     def to_dict(self) -> dict[str, Any]:
         """What identifies the problem in JSON output."""
         sizes = {"shape": list(self.shape), "observed": self.observed}
@@ -75,10 +80,6 @@ class MatrixProblem(Problem):
 
     def __post_init__(self) -> None:
         self._set(data=observe(self.data))
-
-    def _set(self, **values: Any) -> None:
-        for name, value in values.items():
-            object.__setattr__(self, name, value)
 
     @cached_property
     def working(self) -> WorkingMatrix:

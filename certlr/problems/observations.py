@@ -102,16 +102,7 @@ class Observations:
                 f"{self.labels.column(int(self.columns[position]))!r} is {self.values[position]}; "
                 "observed values must be finite"
             )
-        if 0 < self.largest < SMALLEST_SCALE or self.largest > LARGEST_NORM or self._overflows():
-            raise InputError(
-                f"the largest value is {self.largest:.3g}, so squared errors would not fit in "
-                "double precision; rescale the data"
-            )
-
-    def _overflows(self) -> bool:
-        if self.largest * math.sqrt(self.count) <= LARGEST_NORM:
-            return False
-        return bool(np.linalg.norm(self.values / self.largest) * self.largest > LARGEST_NORM)
+        require_squarable(self.values, "the data")
 
     @property
     def count(self) -> int:
@@ -128,7 +119,7 @@ class Observations:
     @property
     def unit(self) -> float:
         """The least power of two above every magnitude; 1 for all-zero data."""
-        return math.ldexp(1.0, math.frexp(self.largest)[1])
+        return unit_above(self.largest)
 
     @property
     def typical_energy(self) -> float:
@@ -192,6 +183,22 @@ class Observations:
     def from_arrays(cls, arrays: Mapping[str, Any]) -> "Observations":
         height, width = (int(side) for side in arrays["shape"])
         return cls((height, width), arrays["values"], arrays["starts"], arrays.get("indices"))
+
+
+def unit_above(largest: float) -> float:
+    return math.ldexp(1.0, math.frexp(largest)[1])
+
+
+def require_squarable(values: Floats, name: str) -> None:
+    largest = float(np.maximum(values.max(), -values.min()))
+    overflows = largest * math.sqrt(values.size) > LARGEST_NORM and (
+        float(np.linalg.norm(values / largest)) * largest > LARGEST_NORM
+    )
+    if 0 < largest < SMALLEST_SCALE or overflows:
+        raise InputError(
+            f"the largest value is {largest:.3g}, so squared errors would not fit in double "
+            f"precision; rescale {name}"
+        )
 
 
 def check_shape(shape: tuple[int, ...]) -> None:

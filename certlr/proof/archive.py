@@ -20,7 +20,7 @@ MANIFEST = "manifest.json"
 MAX_MANIFEST_BYTES = 1 << 24
 # Archives are written uncompressed. One that was recompressed may unpack to this much more.
 MAX_EXPANSION, FREE_BYTES = 50, 1 << 26
-DTYPES = {np.dtype(name) for name in ("<f8", "<i8", "<i4", "<i2", "i1")}
+DTYPES = {np.dtype(name) for name in ("<f8", "<f4", "<i8", "<i4", "<i2", "i1")}
 
 
 @contextmanager
@@ -80,6 +80,15 @@ def read_archive(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str
     return manifest, arrays
 
 
+def prefixed(title: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {f"{title}/{name}": array for name, array in arrays.items()}
+
+
+def section(title: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    prefix = f"{title}/"
+    return {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
+
+
 def digest(arrays: Mapping[str, np.ndarray]) -> str:
     """SHA-256 over names, shapes and values, whatever the width of the integers."""
     running = hashlib.sha256()
@@ -106,7 +115,7 @@ def _parse_array(name: str, content: bytes) -> np.ndarray:
     stream = io.BytesIO(content)
     require(np.lib.format.read_magic(stream) == (1, 0), f"{name} is not NPY version 1.0")
     shape, by_column, dtype = np.lib.format.read_array_header_1_0(stream)
-    require(dtype in DTYPES, f"{name} holds {dtype}, not float64 or signed integers")
+    require(dtype in DTYPES, f"{name} holds {dtype}, not floats or signed integers")
     size = math.prod(shape) * dtype.itemsize
     require(size == len(content) - stream.tell(), f"{name} does not match its declared shape")
     array = np.frombuffer(content, dtype, offset=stream.tell())

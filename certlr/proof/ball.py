@@ -150,8 +150,13 @@ class Ball:
 
 def total(terms: Iterable[Ball]) -> Ball:
     """The sum of scalar balls."""
+    return scalars(terms).sum()
+
+
+def scalars(terms: Iterable[Ball]) -> Ball:
+    """Scalar balls as one vector."""
     terms = list(terms)
-    return Ball([term.centre for term in terms], [term.radius for term in terms]).sum()
+    return Ball([term.centre for term in terms], [term.radius for term in terms])
 
 
 def concatenate(parts: list[Ball]) -> Ball:

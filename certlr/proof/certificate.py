@@ -10,7 +10,7 @@ import numpy as np
 
 from certlr.problems import PROBLEMS, Problem
 from certlr.problems.validation import InputError
-from certlr.proof.archive import digest, read_archive, write_archive
+from certlr.proof.archive import digest, prefixed, read_archive, section, write_archive
 from certlr.proof.ball import Unproven, require
 from certlr.proof.check import checker_of, lower_bound, relative_gap, upper_bound
 from certlr.proof.evidence import Witness
@@ -33,14 +33,14 @@ class Certificate:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the certificate. A failure leaves any file already at `path` as it was."""
         data = self.problem.arrays()
-        arrays = _prefixed("data", data)
+        arrays = prefixed("data", data)
         if self.point is not None:
-            arrays |= _prefixed("point", checker_of(type(self.problem)).point_arrays(self.point))
+            arrays |= prefixed("point", checker_of(type(self.problem)).point_arrays(self.point))
         witness = None
         if self.witness is not None:
             parts = {item.name: getattr(self.witness, item.name) for item in fields(self.witness)}
             large = {name: part for name, part in parts.items() if isinstance(part, np.ndarray)}
-            arrays |= _prefixed("witness", large)
+            arrays |= prefixed("witness", large)
             witness = {name: part for name, part in parts.items() if name not in large}
             witness["kind"] = self.witness.kind
         manifest = {
@@ -120,21 +120,21 @@ def _parse(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> Certifica
         f"its format is {version!r}, and this version of certlr reads format {FORMAT}",
     )
     require(name in PROBLEMS, f"its problem, {name!r}, is unknown to this version of certlr")
-    problem = PROBLEMS[name].restore(_section("data", arrays), manifest["parameters"])
+    problem = PROBLEMS[name].restore(section("data", arrays), manifest["parameters"])
     require(problem.parameters() == manifest["parameters"], "its parameters are incomplete")
     require(
         digest(problem.arrays()) == manifest["data_sha256"],
         "its data do not match the SHA-256 in its manifest",
     )
     checker = checker_of(PROBLEMS[name])
-    stored_point = _section("point", arrays)
+    stored_point = section("point", arrays)
     point = checker.read_point(stored_point) if stored_point else None
     witness = None
     if manifest["witness"] is not None:
         scalars, kinds = dict(manifest["witness"]), {w.kind: w for w in checker.witnesses}
         kind = scalars.pop("kind")
         require(kind in kinds, f"its kind of witness, {kind!r}, is unknown for {name}")
-        witness = kinds[kind](**scalars, **_section("witness", arrays))
+        witness = kinds[kind](**scalars, **section("witness", arrays))
     source = manifest["source"]
     require(source is None or isinstance(source, dict), "its source is not a JSON object")
     lower, upper = _claim(manifest["lower"]), _claim(manifest["upper"])
@@ -147,12 +147,3 @@ def _claim(value: Any) -> float:
     is_number = type(value) in (int, float) and math.isfinite(value) and float(value) == value
     require(is_number, f"the claimed bound {value!r} is not a finite double")
     return float(value)
-
-
-def _prefixed(section: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    return {f"{section}/{name}": array for name, array in arrays.items()}
-
-
-def _section(section: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    prefix = f"{section}/"
-    return {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}

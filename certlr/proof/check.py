@@ -11,10 +11,7 @@ import numpy as np
 
 from certlr.problems import Problem
 from certlr.proof.ball import Ball, require
-from certlr.proof.evidence import Checker, Witness
-
-# A claim stands this many radii from the centre, so that it verifies under other rounding too.
-CLAIM_RADII = 3.0
+from certlr.proof.evidence import CLAIM_RADII, Checker, Witness
 
 
 @dataclass(frozen=True)
@@ -45,7 +42,10 @@ def lower_bound(problem: Problem, witness: Witness | None) -> Bound:
     checker = checker_of(type(problem))
     require(type(witness) in checker.witnesses, f"the witness is not one for {problem.name}")
     with np.errstate(all="ignore"):
-        return _outward(witness.bound(problem), checker.unit(problem), -1)
+        ball = witness.bound(problem)
+    if witness.infeasible:
+        return Bound(math.inf, math.inf)
+    return _outward(ball, checker.unit(problem), -1)
 
 
 def _outward(ball: Ball, unit: float, direction: int) -> Bound:

@@ -4,7 +4,10 @@ Below, A is the working matrix, k the rank, λ the ridge weight and γ the nucle
 the unit. docs/bounds.md proves each formula.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -15,9 +18,11 @@ from certlr.problems.solutions import LowRank
 from certlr.problems.validation import Floats, Integers
 from certlr.proof.ball import TINY, Ball, concatenate, require, total
 from certlr.proof.evidence import Checker, Witness, require_floats, require_indices
-from certlr.proof.gram import gram
+from certlr.proof.gram import Symmetric, gram
 from certlr.proof.low_rank import Enclosure, require_feasible
-from certlr.proof.spectrum import squared_singular_values, tail, top
+from certlr.proof.spectrum import leading_eigenvalues, squared_singular_values, tail, top
+from certlr.proof.subspace import Cuts, Subspaces
+from certlr.proof.tree import Tree, each_node
 
 MAX_PATTERN_CELLS = 20_000_000
 
@@ -48,7 +53,9 @@ class Residual(Witness):
     def bound(self, problem: MatrixCompletion) -> Ball:
         require_floats("residual", self.residual, (problem.observed,))
         values, residual = problem.working.matrix.data, self.residual
-        scale, penalty = _penalty(problem, problem.working.like(residual))
+        scale, penalty = _penalty(
+            problem, partial(squared_singular_values, problem.working.like(residual))
+        )
         pieces = [slice(start, start + BLOCK) for start in range(0, len(values), BLOCK)]
         inner = total(Ball(residual[piece]).dot(Ball(values[piece], TINY)) for piece in pieces)
         squares = total(Ball(residual[piece]).squares() for piece in pieces)
@@ -80,17 +87,29 @@ class Pattern(Witness):
     shift: Floats | None = None
 
     def bound(self, problem: MatrixCompletion) -> Ball:
-        table = self._table(problem)
+        return self.bound_within(problem, None, np.zeros(0))
+
+    def bound_within(
+        self, problem: MatrixCompletion, cuts: Cuts | None, multipliers: Floats
+    ) -> Ball:
+        """Over the row spaces that meet `cuts`: 2m multipliers for T, then any others for H."""
+        table = self.table(problem)
+        width = table.shape[1]
         seen, rank = ~np.isnan(table), problem.working_rank
         data = Ball(np.where(seen, table, 0.0), TINY)
-        shift, penalty = self._shift(problem, seen)
+        steering = None if cuts is None else cuts.combined(multipliers[2 * width :])[0]
+        shift, penalty = self._shift(problem, seen, steering)
         shifted, complete = data - shift, seen.all(axis=1)
 
-        lent = Ball(self.lending.reshape(-1, table.shape[1]))
+        lent = Ball(self.lending.reshape(-1, width))
         master = gram(shifted[complete]).plus(gram(lent), Ball(-1.0))
         if problem.ridge > 0 and problem.nuclear == 0:
             master = master.plus(gram(shift), 1 / Ball(problem.ridge))
         terms = [2 * shift.dot(data), -shift.squares(), -penalty]
+        if cuts is not None:
+            combined, limit = cuts.combined(multipliers[: 2 * width])
+            master = master.plus(combined, Ball(-1.0))
+            terms.append(-limit)
         terms += [shifted[complete].squares(), -lent.squares(), -top(master, rank)]
 
         groups = np.where(complete, -1, self.groups)
@@ -102,7 +121,7 @@ class Pattern(Witness):
             terms.append(tail(concatenate([shifted[rows], Ball(lending)])[:, shared], rank))
         return total(terms)
 
-    def _table(self, problem: MatrixCompletion) -> Floats:
+    def table(self, problem: MatrixCompletion) -> Floats:
         """The part of the working matrix that the bound is about, once the fields fit it."""
         require(isinstance(self.transposed, bool), "transposed must be true or false")
         height, width = problem.working.shape[:: -1 if self.transposed else 1]
@@ -116,7 +135,9 @@ class Pattern(Witness):
         table = problem.working.dense()
         return (table.T if self.transposed else table)[:, self.columns]
 
-    def _shift(self, problem: MatrixCompletion, seen: np.ndarray) -> tuple[Ball, Ball]:
+    def _shift(
+        self, problem: MatrixCompletion, seen: np.ndarray, steering: Symmetric | None
+    ) -> tuple[Ball, Ball]:
         """H, scaled to be admissible, and the penalty that is charged for it separately."""
         shift = np.zeros(seen.shape)
         if self.shift is None:
@@ -125,22 +146,72 @@ class Pattern(Witness):
         shift[seen] = self.shift
         if problem.ridge > 0 and problem.nuclear == 0:
             return Ball(shift), Ball(0.0)
-        tall = shift if seen.shape[0] >= seen.shape[1] else shift.T
-        scale, penalty = _penalty(problem, sparse.csr_array(tall))
+        if steering is None:
+            tall = sparse.csr_array(shift if seen.shape[0] >= seen.shape[1] else shift.T)
+            scale, penalty = _penalty(problem, partial(squared_singular_values, tall))
+        else:  # Only HP matters, and P·HᵀH·P ⪯ P(HᵀH − steering)P.
+            steered = gram(Ball(shift)).plus(steering, Ball(-1.0))
+            scale, penalty = _penalty(problem, partial(leading_eigenvalues, steered))
         return scale * shift, penalty
 
 
-def _penalty(problem: MatrixCompletion, multiplier: sparse.csr_array) -> tuple[Ball, Ball]:
-    """Numbers c and p such that λ‖X‖² + γ‖X‖_* ≥ 2c⟨G,X⟩ − p whenever rank X ≤ k."""
+@dataclass(frozen=True, eq=False)
+class SubspaceTree(Tree):
+    """Regions of row spaces, each with a pattern bound. The fields are those of `Pattern`.
+
+    A node's witness is its lending, its shift if the problem has a penalty, and 3m − k multipliers.
+    """
+
+    transposed: bool
+    columns: Integers
+    groups: Integers
+    #: How many rows each F_g has.
+    loans: int
+    reflections: Floats
+
+    def rules(self, problem: MatrixCompletion) -> "_Rules":
+        return _Rules(problem, self)
+
+
+class _Rules:
+    def __init__(self, problem: MatrixCompletion, tree: SubspaceTree) -> None:
+        require_indices("columns", tree.columns, (None,), 0, max(problem.shape))
+        require_indices("groups", tree.groups, (None,), -1, max(problem.shape))
+        width, rank = len(tree.columns), problem.working_rank
+        require(type(tree.loans) is int and 0 < tree.loans <= 2 * width, "loans is out of range")
+        self._problem, self._spaces = problem, Subspaces(width, rank, tree.reflections)
+        lending = np.broadcast_to(0.0, (int(tree.groups.max(initial=-1)) + 1, tree.loans, width))
+        self._blank = Pattern(tree.transposed, tree.columns, tree.groups, lending)
+        entries = np.count_nonzero(~np.isnan(self._blank.table(problem))) * problem.penalised
+        self._ends = [lending.size, lending.size + int(entries)]
+        self.root, self.witness_size = self._spaces.root, self._ends[1] + 3 * width - rank
+        self.split = self._spaces.split
+
+    def bound(self, regions: Floats, witnesses: Floats) -> tuple[Ball, Any]:
+        return each_node(self._node, regions, witnesses), regions
+
+    def _node(self, region: Floats, witness: Floats) -> Ball:
+        lending, shift, multipliers = np.split(witness, self._ends)
+        lending = lending.reshape(self._blank.lending.shape)
+        pattern = replace(self._blank, lending=lending, shift=shift if len(shift) else None)
+        cuts = self._spaces.cuts(region) if self._spaces.decided(region) else None
+        return pattern.bound_within(self._problem, cuts, multipliers)
+
+
+def _penalty(problem: MatrixCompletion, squares: Callable[[int], Ball]) -> tuple[Ball, Ball]:
+    """Numbers c and p such that λ‖X‖² + γ‖X‖_* ≥ 2c⟨G,X⟩ − p whenever rank X ≤ k.
+
+    `squares(count)` bounds the leading squared singular values of G from above.
+    """
     rank = problem.working_rank
     if rank == 0:
         return Ball(1.0), Ball(0.0)
     # A smaller weight only weakens the bound, and this one cannot overflow.
     half = Ball(min(problem.nuclear / problem.data.unit, 2.0**300) / 2, TINY)
     if problem.ridge > 0:
-        excess = (squared_singular_values(multiplier, rank).sqrt() - half).clip(least=0)
+        excess = (squares(rank).sqrt() - half).clip(least=0)
         return Ball(1.0), excess.squares() / problem.ridge
-    largest = squared_singular_values(multiplier, 1)[0].sqrt()
+    largest = squares(1)[0].sqrt()
     return (half / largest.clip(least=2.0**-400)).clip(most=1), Ball(0.0)
 
 
@@ -148,6 +219,6 @@ CHECKER = Checker(
     objective=objective,
     point_arrays=LowRank.arrays,
     read_point=LowRank.from_arrays,
-    witnesses=(Residual, Pattern),
+    witnesses=(Residual, Pattern, SubspaceTree),
     unit=lambda problem: problem.data.unit,
 )

@@ -10,12 +10,17 @@ import numpy as np
 from certlr.proof.ball import Ball, require
 from certlr.proof.gram import largest_entry
 
+# A claim stands this many radii from the centre, so that it verifies under other rounding too.
+CLAIM_RADII = 3.0
+
 
 @dataclass(frozen=True, eq=False)
 class Witness(ABC):
     """Evidence for a lower bound. Its fields are arrays and JSON scalars, and none is trusted."""
 
     kind: ClassVar[str]
+    #: Whether `bound`, by returning at all, proves that no point is feasible.
+    infeasible: ClassVar[bool] = False
 
     @abstractmethod
     def bound(self, problem: Any) -> Ball:

@@ -12,13 +12,14 @@ import numpy as np
 from certlr.problems.observations import BLOCK
 from certlr.problems.solutions import Decomposition
 from certlr.problems.sparse_low_rank import SparsePlusLowRank
-from certlr.problems.validation import Floats
+from certlr.problems.validation import Floats, Integers
 from certlr.proof.ball import TINY, Ball, concatenate, require, total
 from certlr.proof.evidence import Checker, Witness, require_floats
 from certlr.proof.gram import gram
 from certlr.proof.low_rank import Enclosure, require_feasible
 from certlr.proof.spectrum import top, top_entries
-from certlr.proof.tree import FREE, IN
+from certlr.proof.subspace import Subspaces
+from certlr.proof.tree import FREE, IN, Tree, each_node, split_support
 
 
 def objective(problem: SparsePlusLowRank, point: Decomposition) -> Ball:
@@ -86,10 +87,62 @@ class Split(Witness):
         return total(terms) - (1 - weight) * top_entries(concatenate(gains), budget)
 
 
+@dataclass(frozen=True, eq=False)
+class SplitTree(Tree):
+    """Regions of supports and row spaces, each with a split bound.
+
+    A split below the number of cells is on that entry of the support; the rest are on the row
+    space. A node's witness is L, r, c, and the multipliers of its cuts.
+    """
+
+    #: None if the row space is never split.
+    reflections: Floats | None = None
+
+    def rules(self, problem: SparsePlusLowRank) -> "_Rules":
+        return _Rules(problem, self.reflections)
+
+
+class _Rules:
+    def __init__(self, problem: SparsePlusLowRank, reflections: Floats | None) -> None:
+        self._problem, self._table = problem, problem.working.dense()
+        (height, width), self._cells = self._table.shape, self._table.size
+        self._spaces = None if reflections is None else Subspaces(width, problem.rank, reflections)
+        self.root = np.append(
+            np.full(self._cells, FREE), [] if self._spaces is None else self._spaces.root
+        )
+        self._ends = np.cumsum([self._cells, height, width])
+        self.witness_size = self._cells + height + 3 * width
+
+    def bound(self, regions: Floats, witnesses: Floats) -> tuple[Ball, Any]:
+        return each_node(self._node, regions, witnesses), regions
+
+    def split(self, regions: Floats, codes: Integers) -> tuple[Any, Any]:
+        cells, first, second = self._cells, regions.copy(), regions.copy()
+        spatial = (codes >= cells) & (self._spaces is not None)
+        first[~spatial], second[~spatial] = split_support(regions[~spatial], codes[~spatial], cells)
+        if self._spaces is not None:
+            halves = self._spaces.split(regions[spatial, cells:], codes[spatial] - cells)
+            first[spatial, cells:], second[spatial, cells:] = halves
+        return first, second
+
+    def _node(self, region: Floats, witness: Floats) -> Ball:
+        flat, row_roots, column_roots, multipliers = np.split(witness, self._ends)
+        support, space = region[: self._cells].reshape(self._table.shape), region[self._cells :]
+        split = Split(flat.reshape(support.shape), row_roots, column_roots)
+        value = split.entry_terms(self._problem, self._table, support)
+        squares = gram(Ball(split.multiplier))
+        if self._spaces is not None and self._spaces.decided(space) and multipliers.any():
+            # Scaling the columns unequally would move the row space.
+            require((column_roots == column_roots[0]).all(), "cuts need equal column roots")
+            combined, limit = self._spaces.cuts(space).combined(multipliers)
+            squares, value = squares.plus(combined, Ball(-1.0)), value - limit
+        return value - top(squares, self._problem.rank)
+
+
 CHECKER = Checker(
     objective=objective,
     point_arrays=Decomposition.arrays,
     read_point=Decomposition.from_arrays,
-    witnesses=(Split,),
+    witnesses=(Split, SplitTree),
     unit=lambda problem: problem.data.unit,
 )

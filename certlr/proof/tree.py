@@ -1,3 +1,117 @@
-"""Trees."""
+"""Walking a branch-and-bound tree. It stores splits, so its leaves cover the problem.
 
+Nodes are listed level by level, and the j-th node that is split has the children 2j + 1 and 2j + 2.
+A node's region is one row of numbers, which only the problem's own rules understand.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from certlr.problems.validation import Floats, Integers
+from certlr.proof.ball import Ball, Unproven, require, scalars
+from certlr.proof.evidence import CLAIM_RADII, Witness, require_indices
+
+#: What a region says of an entry: it is out of the support, undecided, or in it.
 OUT, FREE, IN = -1, 0, 1
+LEAF = NO_WITNESS = -1
+BATCH_CELLS = 1 << 15
+
+
+class Rules(Protocol):
+    """A problem's side of the walk. Each method takes one row for each of several nodes."""
+
+    root: Any
+    witness_size: int
+
+    def bound(self, regions: Any, witnesses: Floats) -> tuple[Ball, Any]:
+        """A lower bound for each region, and the part of it that may be below the tree's level."""
+
+    def split(self, regions: Any, codes: Integers) -> tuple[Any, Any]:
+        """Two regions that together cover each one."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tree(Witness):
+    """The least of `level` and the leaves' bounds. A leaf has the best bound on its path."""
+
+    kind = "tree"
+
+    #: Each node's split, or -1 at a leaf.
+    splits: Integers
+    #: Each node's row of `witnesses`, or -1 for none.
+    uses: Integers
+    witnesses: Any
+    #: Whatever is proven to cost at least this may be left out of a region. None is infinity.
+    level: float | None
+
+    @abstractmethod
+    def rules(self, problem: Any) -> Rules: ...
+
+    def bound(self, problem: Any) -> Ball:
+        require(self.level is None or type(self.level) is float, "the level must be a number")
+        require(self.level is None or math.isfinite(self.level), "the level must be finite")
+        rules = self.rules(problem)
+        children = self._children(rules.witness_size)
+        batch = max(1, BATCH_CELLS // max(rules.root.size, rules.witness_size))
+        # Two columns: what is proven, and what would be claimed. No objective is negative.
+        least = np.full(2, math.inf if self.level is None else self.level)
+        pending: list[Any] = [
+            (np.zeros(1, dtype=np.int64), rules.root[None].copy(), np.zeros((1, 2)))
+        ]
+        while pending:
+            nodes, regions, floors = pending.pop()
+            used = self.uses[nodes] != NO_WITNESS
+            if used.any():
+                witnesses = self.witnesses[self.uses[nodes[used]]].astype(np.float64)
+                bounds, regions[used] = rules.bound(regions[used], witnesses)
+                ends = np.column_stack([bounds.low, bounds.centre - CLAIM_RADII * bounds.radius])
+                floors[used] = np.maximum(floors[used], np.where(np.isfinite(ends), ends, 0.0))
+            inner = self.splits[nodes] != LEAF
+            least = np.minimum(least, floors[~inner].min(axis=0, initial=math.inf))
+            if inner.any():
+                halves = np.concatenate(rules.split(regions[inner], self.splits[nodes[inner]]))
+                first = children[nodes[inner]]
+                below = (np.append(first, first + 1), halves, np.tile(floors[inner], (2, 1)))
+                for start in range(0, len(halves), batch):
+                    pending.append(tuple(part[start : start + batch] for part in below))
+        return Ball.between(least[0], least[0] + max(least[0] - least[1], 0.0))
+
+    def _children(self, witness_size: int) -> Integers:
+        """Each node's first child, once the arrays are known to be a tree."""
+        witnesses = self.witnesses
+        require(type(witnesses) is np.ndarray, "witnesses must be an array")
+        require(witnesses.dtype in (np.float32, np.float64), "witnesses must be floats")
+        require(witnesses.shape[1:] == (witness_size,), "witnesses do not fit the problem")
+        require_indices("splits", self.splits, (None,), LEAF, 2**31)
+        require_indices("uses", self.uses, self.splits.shape, NO_WITNESS, len(witnesses))
+        inner = self.splits != LEAF
+        children = 2 * np.cumsum(inner) - 1
+        whole = len(inner) == 2 * np.count_nonzero(inner) + 1
+        require(whole, "the tree's leaves do not cover the problem: a split lacks its two children")
+        require((children > np.arange(len(inner)))[inner].all(), "a node precedes its parent")
+        return children
+
+
+def each_node(bound: Callable[[Any, Floats], Ball], regions: Any, witnesses: Floats) -> Ball:
+    """Bounds one node at a time. A witness that proves nothing leaves its node the bound 0."""
+
+    def attempt(region: Any, witness: Floats) -> Ball:
+        try:
+            return bound(region, witness)
+        except Unproven:
+            return Ball(0.0)
+
+    return scalars(map(attempt, regions, witnesses))
+
+
+def split_support(regions: Any, entries: Integers, count: int) -> tuple[Any, Any]:
+    """Each region with one of its first `count` entries out of the support, and with it in."""
+    require((entries < count).all(), "a split names an entry that does not exist")
+    without, within, rows = regions.copy(), regions.copy(), np.arange(len(regions))
+    without[rows, entries], within[rows, entries] = OUT, IN
+    return without, within

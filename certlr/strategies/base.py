@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from certlr.problems.validation import InputError, one_of
 from certlr.proof.evidence import Witness
 from certlr.run import Run
+from certlr.search.brancher import Branching
 
 # `relaxations` is imported late: only `strategy_of` knows that the name is ours.
 if TYPE_CHECKING:
@@ -55,9 +56,10 @@ class Strategy:
     #: Sentences on why a gap remains.
     advise: Callable[[Run], list[str]]
     #: (problem, point): reasons to distrust the point.
-    warn: Callable[[Any, Any], list[str]]
+    warn: Callable[[Any, Any], list[str]] = lambda problem, point: []
     #: (problem, point, clip): the data with their gaps filled.
-    fill: Callable[[Any, Any, bool], Any]
+    fill: Callable[[Any, Any, bool], Any] | None = None
+    branching: Branching | None = None
 
     def relaxation(self, problem: Any, name: str) -> RelaxationMethod:
         method = self.relaxations[one_of("relaxation", name, self.relaxations)]

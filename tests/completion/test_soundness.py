@@ -32,7 +32,7 @@ def tiny(seed):
 @pytest.mark.parametrize("seed", range(100))
 def test_bounds_enclose_an_independent_optimum(seed):
     table, rank, weights = tiny(seed)
-    report = certlr.certify(certlr.MatrixCompletion(table, rank, **weights))
+    report = certlr.certify(certlr.MatrixCompletion(table, rank, **weights), branch=False)
     optimum = completion_optimum(table, rank, **weights)
     reached = completion_objective(table, report.solution.dense(), **weights)
     assert report.lower <= optimum

@@ -66,7 +66,7 @@ FORGERIES = {
     "negative weight": (lambda m, _: m["parameters"].update(ridge=-1.0), "ridge must be"),
     "NaN point": (lambda _, a: a["point/left"].fill(np.nan), "NaN"),
     "short point": (lambda _, a: a.update({"point/left": a["point/left"][1:]}), "the point is"),
-    "pickle": (lambda _, a: a.update({"point/left": np.array([{}])}), "not float64"),
+    "pickle": (lambda _, a: a.update({"point/left": np.array([{}])}), "not floats"),
     "newer format": (lambda m, _: m.update(format=99), "format is 99"),
     "other problem": (lambda m, _: m.update(problem="os"), "unknown"),
     "missing field": (lambda m, _: m.pop("lower"), "lacks 'lower'"),

@@ -7,7 +7,7 @@ from certlr.problems.solutions import LowRank
 from certlr.run import Run
 from certlr.strategies.base import Heuristic, RelaxationMethod, Strategy, run_relaxation
 from certlr.strategies.candidates import nearest_low_rank
-from certlr.strategies.completion import fitting, pattern, perspective
+from certlr.strategies.completion import branching, fitting, pattern, perspective
 from certlr.strategies.completion.advice import advise
 from heuristics.threads import blas_threads_for
 
@@ -105,5 +105,6 @@ STRATEGY = Strategy(
     project=lambda problem, candidate: nearest_low_rank(problem.data, problem.rank, candidate),
     advise=advise,
     warn=lambda problem, point: fill_warnings(problem.data, point, problem.rank, problem.penalised),
+    branching=branching.BRANCHING,
     fill=lambda problem, point, clip: fill(problem.data, point, clip=clip),
 )

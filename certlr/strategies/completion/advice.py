@@ -31,6 +31,11 @@ def advise(run: Run) -> list[str]:
     sentences = []
     if run.settings.relaxation or run.settings.heuristic or run.settings.solver != "auto":
         sentences.append("The default heuristic, relaxation and solver may do better.")
+    if run.nodes and not problem.penalised and problem.working_rank == 1:
+        sentences.append(
+            "Without a penalty, branching can stall near fits that rest on a single column, where "
+            "rows that lack it are bounded one pattern at a time; a small ridge removes that."
+        )
     return [*sentences, _coverage(problem), _remedy(run)]
 
 

@@ -13,7 +13,8 @@ from certlr.run import Run, Stall
 from certlr.strategies.base import Formulation, require_cone
 from certlr.strategies.completion import fitting
 from heuristics.factors import Svd, product_svd
-from relaxations.pattern_ascent import Loans, pattern_ascent, pattern_start
+from relaxations.pattern_ascent import pattern_ascent, pattern_start
+from relaxations.pattern_bound import Loans
 from relaxations.pattern_groups import Groups
 
 MAX_WIDTH = 2000
@@ -59,15 +60,20 @@ def _choose_view(problem: MatrixCompletion) -> View | str:
         return "it needs a rank between 1 and the smaller side"
     if height * width > MAX_PATTERN_CELLS or width > MAX_WIDTH:
         return f"it is limited to {MAX_PATTERN_CELLS:,} cells and a short side of {MAX_WIDTH:,}"
-    views, seen = [], ~np.isnan(problem.working.dense())
+    views = possible_views(problem)
+    if not views:
+        return "too few columns have more entries than the rank"
+    return max(views, key=lambda view: max(view.complete_rows - rank, 0) * len(view.columns))
+
+
+def possible_views(problem: MatrixCompletion) -> list[View]:
+    views, seen, rank = [], ~np.isnan(problem.working.dense()), problem.working_rank
     for transposed, mask in ((False, seen), (True, seen.T)):
         # Without a penalty, a column with no more entries than the rank costs nothing to fit.
         columns = np.flatnonzero(mask.sum(axis=0) > (0 if problem.penalised else rank))
         if rank < len(columns) <= MAX_WIDTH:
             views.append(View(transposed, columns, int(mask[:, columns].all(axis=1).sum())))
-    if not views:
-        return "too few columns have more entries than the rank"
-    return max(views, key=lambda view: max(view.complete_rows - rank, 0) * len(view.columns))
+    return views
 
 
 def obstacle(problem: MatrixCompletion) -> str | None:

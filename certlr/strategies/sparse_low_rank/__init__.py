@@ -10,7 +10,7 @@ from certlr.problems import SparsePlusLowRank
 from certlr.problems.solutions import Decomposition, LowRank
 from certlr.run import Run
 from certlr.strategies.base import Heuristic, RelaxationMethod, Strategy, run_relaxation
-from certlr.strategies.sparse_low_rank import baselines, fitting, models, split
+from certlr.strategies.sparse_low_rank import baselines, branching, fitting, models, split
 from certlr.strategies.sparse_low_rank.advice import advise
 from certlr.strategies.sparse_low_rank.candidates import project
 from heuristics.threads import blas_threads_for
@@ -83,5 +83,6 @@ STRATEGY = Strategy(
     project=project,
     advise=advise,
     warn=_warn,
+    branching=branching.BRANCHING,
     fill=lambda problem, point, clip: fill(problem.data, point.low_rank, clip=clip),
 )

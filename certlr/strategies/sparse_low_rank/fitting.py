@@ -98,7 +98,7 @@ def round_relaxation(run: Run, point: Floats, support: Floats) -> None:
     cleaned.reshape(-1)[cells] = point.reshape(-1)[cells]
     for start in (point, cleaned):
         if not (run.closed or run.should_stop()):
-            _descend(run, start)
+            descend(run, start)
 
 
 def _perturb(run: Run) -> list[float]:
@@ -108,10 +108,10 @@ def _perturb(run: Run) -> list[float]:
     point = left @ right.T
     errors = instance.observed(instance.table - point)
     spread = run.rng.choice([1.0, 2.0, 4.0])
-    return _descend(run, point + errors * run.rng.normal(0.5, spread, point.shape))
+    return descend(run, point + errors * run.rng.normal(0.5, spread, point.shape))
 
 
-def _descend(run: Run, start: Floats) -> list[float]:
+def descend(run: Run, start: Floats) -> list[float]:
     problem: Any = run.problem
     instance = instance_of(problem)
     factors = sketched_svd(start, instance.rank, run.rng).factors()

@@ -60,7 +60,9 @@ def _solve(run: Run, name: str, share: float | None) -> None:
         odds = Odds.first(instance) if share is None else None
         roots = fixed_roots(whole, share) if odds is None else odds.roots()
         left, right = fitting.best_factors(run)
-        admm = warm_admm(instance, entry_kinds(instance), roots, left[kept], right)
+        admm = SplitAdmm(
+            instance, entry_kinds(instance), roots, *warm_start(instance, left[kept], right)
+        )
         best, value = _ascend(run, admm, odds)
     if value is not None:
         run.estimates[name] = value * unit * unit
@@ -72,13 +74,12 @@ def _solve(run: Run, name: str, share: float | None) -> None:
         fitting.round_relaxation(run, admm.iterate()[0], admm.support)
 
 
-def warm_admm(
-    instance: Instance, kinds: Any, roots: tuple[Floats, Floats], left: Floats, right: Floats
-) -> SplitAdmm:
+def warm_start(instance: Instance, left: Floats, right: Floats) -> tuple[Floats, Floats]:
+    """X, and the G that makes it stationary."""
     point, parts = left @ right.T, with_outliers(instance, left, right)
     residual = instance.observed(instance.table - point)
     residual.reshape(-1)[parts.cells] -= parts.values
-    return SplitAdmm(instance, kinds, roots, point, residual - instance.ridge * point)
+    return point, residual - instance.ridge * point
 
 
 def _ascend(run: Run, admm: SplitAdmm, odds: Odds | None) -> tuple[Split, float | None]:

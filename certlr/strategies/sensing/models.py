@@ -1,0 +1,52 @@
+"""The CVXPY models of compressed sensing, each with the way to its witness.
+
+x is in the problem's own units. A and b are divided by b's unit, which changes nothing else.
+"""
+
+import math
+
+from certlr.problems import CompressedSensing
+from certlr.problems.validation import Floats, InputError, positive
+from certlr.proof.sensing import Semidefinite
+from certlr.strategies.base import Formulation, require_cone
+from certlr.strategies.sensing.relaxed import root_witness
+
+
+def perspective(problem: CompressedSensing, divisor: float) -> Formulation:
+    return _conic(problem, None)
+
+
+def big_m(
+    problem: CompressedSensing, divisor: float, *, entry_bound: float | None = None
+) -> Formulation:
+    if entry_bound is None:
+        raise InputError("this model needs entry_bound; pass it to certlr.relax")
+    return _conic(problem, positive("entry_bound", entry_bound) / problem.weights)
+
+
+def semidefinite(problem: CompressedSensing, divisor: float) -> Formulation:
+    require_cone(problem.shape[1] + 1)
+    from relaxations.sensing_models import semidefinite_model
+
+    model = semidefinite_model(*_data(problem))
+
+    def witness() -> Semidefinite:
+        multiplier, diagonal, centre = model.multipliers()
+        # A column that the relaxation pays for in full can have d = 0, which is no divisor.
+        diagonal = (diagonal * problem.stretch**2).clip(min=1e-5)
+        return Semidefinite(multiplier, diagonal, centre / problem.stretch)
+
+    return Formulation(model, witness)
+
+
+def _conic(problem: CompressedSensing, limits: Floats | None) -> Formulation:
+    from relaxations.sensing_models import perspective_model
+
+    model = perspective_model(*_data(problem), limits)
+    return Formulation(model, lambda: root_witness(model.multipliers()))
+
+
+def _data(problem: CompressedSensing) -> tuple[Floats, Floats, float, Floats]:
+    unit = problem.unit
+    radius = math.sqrt(problem.tolerance) / unit
+    return problem.matrix / unit, problem.measurements / unit, radius, problem.stretch**-2
