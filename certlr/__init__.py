@@ -15,7 +15,12 @@ if TYPE_CHECKING:
     from certlr.parts import relax as relax
     from certlr.parts import solve as solve
     from certlr.problems import CompressedSensing as CompressedSensing
+    from certlr.problems import InductiveCompletion as InductiveCompletion
     from certlr.problems import MatrixCompletion as MatrixCompletion
+    from certlr.problems import MaxNormCompletion as MaxNormCompletion
+    from certlr.problems import MinimumRankCompletion as MinimumRankCompletion
+    from certlr.problems import NuclearNormCompletion as NuclearNormCompletion
+    from certlr.problems import PredictiveCompletion as PredictiveCompletion
     from certlr.problems import SparsePlusLowRank as SparsePlusLowRank
     from certlr.problems.conversion import observe as observe
     from certlr.problems.conversion import standardize as standardize
@@ -36,10 +41,15 @@ _HOMES = {
     "CompressedSensing": "problems",
     "Decomposition": "problems.solutions",
     "GapReport": "report",
+    "InductiveCompletion": "problems",
     "InputError": "problems.validation",
     "LowRank": "problems.solutions",
     "MatrixCompletion": "problems",
+    "MaxNormCompletion": "problems",
+    "MinimumRankCompletion": "problems",
+    "NuclearNormCompletion": "problems",
     "Observations": "problems.observations",
+    "PredictiveCompletion": "problems",
     "SparsePlusLowRank": "problems",
     "Status": "report",
     "Verdict": "proof.certificate",

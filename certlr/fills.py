@@ -36,16 +36,21 @@ def fill(data: Observations, point: LowRank, *, clip: bool) -> Any:
 
 
 def fill_warnings(
-    data: Observations, point: LowRank, rank: int | None, penalised: bool
+    data: Observations, point: LowRank, rank: int | None, penalised: bool, *, columns: bool = True
 ) -> list[str]:
+    """Without `columns`, features determine the columns, however little is observed in them."""
     if data.complete:
         return []
     rank = 0 if rank is None else min(rank, *data.shape)
     return [
         *_out_of_range(data, point, penalised),
         *_thin("row", data.row_counts, data.labels.row, rank, penalised),
-        *_thin("column", data.column_counts, data.labels.column, rank, penalised),
-        *_disconnected(data),
+        *(
+            _thin("column", data.column_counts, data.labels.column, rank, penalised)
+            if columns
+            else ()
+        ),
+        *(_disconnected(data) if columns else ()),
     ]
 
 

@@ -12,6 +12,9 @@ from certlr.run import Run, Settings
 from certlr.strategies import strategy_of
 from certlr.strategies.base import Formulation, require_solver, solve_formulation
 
+# Where a heuristic also bounds a convex problem, it stops at this gap.
+SOLVE_GAP = 1e-9
+
 
 @dataclass(frozen=True)
 class Methods:
@@ -58,7 +61,7 @@ def solve(
     heuristic = strategy.heuristics[one_of("heuristic", method, strategy.heuristics)]
     _require_options(method, heuristic.run, options)
     limit = non_negative("time_limit", time_limit, finite=False)
-    run = Run(problem, Settings(gap=0.0, time_limit=limit, seed=whole_number("seed", seed)))
+    run = Run(problem, Settings(gap=SOLVE_GAP, time_limit=limit, seed=whole_number("seed", seed)))
     history: list[float] = []
     with run.interruptible():
         history = heuristic.run(run, **options)
@@ -110,6 +113,12 @@ class Relaxation:
     @property
     def variables(self) -> Mapping[str, Any]:
         return self._formulation.model.variables
+
+    def __getattr__(self, name: str) -> Any:
+        """Some relaxations show more, such as `bicliques` and `face_size`."""
+        if name.startswith("_") or name not in self._formulation.details:
+            raise AttributeError(f"the {self.name} relaxation has no attribute {name!r}")
+        return self._formulation.details[name]
 
     def solve(
         self, solver: str = "auto", *, time_limit: float = 60.0, **options: Any

@@ -62,9 +62,15 @@ class Run:
     """Strategies offer points and witnesses here. Only what the checker proves is kept."""
 
     def __init__(
-        self, problem: Problem, settings: Settings, watch: Callable[[Step], None] | None = None
+        self,
+        problem: Problem,
+        settings: Settings,
+        watch: Callable[[Step], None] | None = None,
+        parent: "Run | None" = None,
     ) -> None:
         self.problem, self.settings, self._watch = problem, settings, watch
+        #: A run on a subproblem stops when the run that it serves does.
+        self._parent = parent
         self.rng = np.random.default_rng(settings.seed)
         self.lower, self.upper = 0.0, math.inf
         self.point: Any = None
@@ -102,7 +108,9 @@ class Run:
 
     @property
     def expired(self) -> bool:
-        return self.interrupted or self.remaining == 0
+        return (
+            self.interrupted or self.remaining == 0 or bool(self._parent and self._parent.expired)
+        )
 
     @property
     def finished(self) -> bool:
@@ -179,6 +187,8 @@ class Run:
         return Step(self.seconds, self.lower, self.upper, self.gap, self._activity, self.nodes)
 
     def _show(self) -> None:
+        if self._parent is not None:
+            self._parent._show()
         if self._watch is not None:
             self._watch(self._step())
 

@@ -1,5 +1,6 @@
 """CVXPY models of the relaxations of matrix completion. Tables have NaN for missing."""
 
+from collections.abc import Callable
 from typing import Any
 
 import cvxpy as cp
@@ -17,19 +18,25 @@ def perspective_model(table: Floats, rank: int | None, *, ridge: float, nuclear:
     Without a rank this is the nuclear-norm SDP. Its multipliers are the residual G.
     See Bertsimas, Cory-Wright and Pauphilet, "A new perspective on low-rank optimization".
     """
-    seen = ~np.isnan(table)
     matrix = cp.Variable(table.shape, name="X")
-    errors = cp.Variable(int(seen.sum()), name="errors")
-    link = table[seen] - matrix[np.nonzero(seen)] == errors
+    errors, link, residual = observed_errors(table, matrix)
     penalty, constraints = penalties(matrix, rank, ridge, nuclear)
     problem = cp.Problem(cp.Minimize(cp.sum_squares(errors) + penalty), [link, *constraints])
+    return Model(problem, named_variables(problem), residual)
 
-    def multipliers() -> Floats:
-        residual = np.zeros(table.shape)
-        residual[seen] = link.dual_value / 2
-        return residual
 
-    return Model(problem, named_variables(problem), multipliers)
+def observed_errors(table: Floats, matrix: Any) -> tuple[Any, Any, Callable[[], Floats]]:
+    """The errors as a variable, the constraint that defines them, and how to read the residual."""
+    seen = ~np.isnan(table)
+    errors = cp.Variable(int(seen.sum()), name="errors")
+    link = table[seen] - matrix[np.nonzero(seen)] == errors
+
+    def residual() -> Floats:
+        result = np.zeros(table.shape)
+        result[seen] = link.dual_value / 2
+        return result
+
+    return errors, link, residual
 
 
 def pattern_model(groups: Groups, *, ridge: float, nuclear: float) -> Model:

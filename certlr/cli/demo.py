@@ -8,7 +8,7 @@ import click
 import numpy as np
 
 from certlr.certification import certify
-from certlr.cli.completion import write_filled
+from certlr.cli.filling import write_filled
 from certlr.cli.shared import require_writable
 from certlr.cli.terminal import say, tell
 from certlr.datasets.bundled import FERTILITY_CREDIT, FERTILITY_FILE
@@ -47,6 +47,6 @@ def run_demo(output: Path | None, certificate: Path | None) -> None:
     if certificate is None:
         tell("To keep the results: certlr demo --output filled.csv --certificate fertility.certlr")
     if output is not None:
-        write_filled(report, table, output, clip=False)
+        write_filled(report, table, output)
     if not verdict:
         raise click.exceptions.Exit(1)

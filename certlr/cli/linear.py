@@ -54,5 +54,5 @@ def write_solutions(path: Path, matrix: Table, reports: dict[str, GapReport]) ->
     columns: dict[str, Any] = {"": [matrix.data.labels.column(at) for at in range(width)]}
     for name, report in reports.items():
         columns[name] = [""] * width if report.solution is None else report.solution.tolist()
-    write_records(path, columns)
+    write_records(path, columns.items())
     tell(f"Wrote x to {path}.")

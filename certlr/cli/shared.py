@@ -28,7 +28,7 @@ SOLVING = ("gap", "time_limit", "seed", "heuristic", "relaxation", "solver", "pr
 SEARCHING = ("node_limit", "patience", "checkpoint")
 
 
-def _together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
+def together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
     def decorate(command: Any) -> Any:
         for option in reversed(options):
             command = option(command)
@@ -37,7 +37,7 @@ def _together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return decorate
 
 
-reading_options = _together(
+reading_options = together(
     click.option("--center", is_flag=True, help="Subtract each column's mean."),
     click.option("--standardize", is_flag=True, help="Also divide by its standard deviation."),
     click.option("--columns", multiple=True, help="Use only these: a,b or first:last or 1-25."),
@@ -53,11 +53,10 @@ reading_options = _together(
     click.option(
         "--duplicates",
         type=click.Choice(DUPLICATE_RULES),
-        default="refuse",
         help="For a cell given twice with different values.  [default: refuse]",
     ),
 )
-solving_options = _together(
+solving_options = together(
     click.option("--gap", default=1e-4, show_default=True, help="Stop at this proven gap."),
     click.option("--time-limit", default=60.0, show_default=True, help="In seconds."),
     click.option("--seed", default=0, show_default=True, help="Seeds every random choice."),
@@ -79,6 +78,7 @@ solving_options = _together(
 def read(path: Path, options: dict[str, Any]) -> Table:
     """Read a data file, and say what was understood."""
     given = {item.name: options[item.name] for item in fields(ReadOptions)}
+    given["duplicates"] = given["duplicates"] or "refuse"
     given["delimiter"] = SPELLED_DELIMITERS.get(given["delimiter"], given["delimiter"])
     table = read_table(path, ReadOptions(**given))
     for line in table.describe():

@@ -76,7 +76,7 @@ def command(
         scale = 1.0 if table.data.labels.scale is None else table.data.labels.scale
         shared.write(table, sparse_output, found.sparse.toarray() * scale, "the sparse part")
     if outliers is not None:
-        write_records(outliers, _outliers(table, found, len(found.cells)))
+        write_records(outliers, _outliers(table, found, len(found.cells)).items())
         tell(f"Wrote {counted(len(found.cells), 'outlier')} to {outliers}.")
 
 

@@ -26,7 +26,7 @@ def uniform_completion(
     """UVᵀ with factors uniform on [0, 1], of which the share `observed` is seen at random."""
     rng = np.random.default_rng(seed)
     left, right = (rng.random(shape) for shape in _factor_shapes(rows, columns, rank))
-    return _sample(LowRank(left, right), observed, noise, rng)
+    return sample_of(LowRank(left, right), observed, noise, rng)
 
 
 def gaussian_completion(
@@ -39,7 +39,21 @@ def gaussian_completion(
     rng = np.random.default_rng(seed)
     left, right = (rng.standard_normal(shape) for shape in _factor_shapes(size, size, rank))
     share = min(2 * rank * math.log10(size) / size, 1.0) if observed is None else observed
-    return _sample(LowRank(left, right), share, noise, rng)
+    return sample_of(LowRank(left, right), share, noise, rng)
+
+
+def normal_completion(
+    rows: int, columns: int, rank: int, *, observed: float = 0.33, noise: float = 0.0, seed: int = 0
+) -> Sample:
+    """UVᵀ with standard normal factors, and `noise` relative to its largest entry.
+
+    These are the instances of Huang and Wolkowicz.
+    """
+    rng = np.random.default_rng(seed)
+    left, right = (rng.standard_normal(shape) for shape in _factor_shapes(rows, columns, rank))
+    step = max(1, BLOCK_CELLS // columns)
+    largest = max(np.abs(left[at : at + step] @ right.T).max() for at in range(0, rows, step))
+    return sample_of(LowRank(left, right), observed, non_negative("noise", noise) * largest, rng)
 
 
 def _factor_shapes(rows: int, columns: int, rank: int) -> list[tuple[int, int]]:
@@ -47,7 +61,7 @@ def _factor_shapes(rows: int, columns: int, rank: int) -> list[tuple[int, int]]:
     return [(side, whole_number("rank", rank)) for side in sides]
 
 
-def _sample(truth: LowRank, share: float, noise: float, rng: np.random.Generator) -> Sample:
+def sample_of(truth: LowRank, share: float, noise: float, rng: np.random.Generator) -> Sample:
     if not 0 < non_negative("observed", share) <= 1:
         raise InputError(f"observed is a share above 0 and at most 1; got {share!r}")
     starts, indices = _mask(truth.shape, share, rng)

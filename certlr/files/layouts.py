@@ -81,7 +81,7 @@ class Triples:
             shape, self._rows, self._columns, self._values, labels, options.duplicates
         )
         sheet.notes += [*_near_twins(first.name, rows), *_near_twins(second.name, columns)]
-        if merged := np.count_nonzero(~np.isnan(self._values)) - self.data.count:
+        if merged := np.count_nonzero(~np.isnan(self._values)) - self.data.sample_count:
             sheet.notes.append(f"Merged {counted(merged, 'repeat')} of a cell.")
 
     def filled_rows(self, filled: Floats, gaps_only: bool) -> Iterator[list[str]]:

@@ -3,7 +3,7 @@
 import csv
 import io
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -70,10 +70,13 @@ class Table:
         return _write_rows(path, chain(header, rows), sheet.grid.delimiter)
 
 
-def write_records(path: str | os.PathLike[str], columns: Mapping[str, Sequence[Any]]) -> None:
+def write_records(
+    path: str | os.PathLike[str], columns: Iterable[tuple[str, Sequence[Any]]]
+) -> None:
     """A new CSV table from named columns."""
-    rows = ([str(cell) for cell in row] for row in zip(*columns.values(), strict=True))
-    _write_rows(path, chain([list(columns)], rows), ",")
+    names, cells = zip(*columns, strict=True)
+    rows = ([str(cell) for cell in row] for row in zip(*cells, strict=True))
+    _write_rows(path, chain([list(names)], rows), ",")
 
 
 def _write_rows(path: str | os.PathLike[str], rows: Iterable[list[str]], delimiter: str) -> int:
@@ -99,7 +102,8 @@ def read_table(path: str | os.PathLike[str], options: ReadOptions) -> Table:
     if options.transpose:
         labels = Labels(data.labels.columns, data.labels.rows)
         shape = (data.shape[1], data.shape[0])
-        data = from_triples(shape, data.columns, data.rows, np.array(data.values), labels, "refuse")
+        positions = data.per_sample(data.columns), data.per_sample(data.rows)
+        data = from_triples(shape, *positions, np.array(data.sample_values), labels, "keep")
     if options.center or options.standardize:
         data = standardize(data, scale=options.standardize)
     return Table(data, Path(path), options, layout)

@@ -2,9 +2,24 @@
 
 from certlr.problems.base import Problem
 from certlr.problems.completion import MatrixCompletion
+from certlr.problems.inductive import InductiveCompletion
+from certlr.problems.max_norm import MaxNormCompletion
+from certlr.problems.min_rank import MinimumRankCompletion
+from certlr.problems.nuclear_norm import NuclearNormCompletion
+from certlr.problems.predictive import PredictiveCompletion
 from certlr.problems.sensing import CompressedSensing
 from certlr.problems.sparse_low_rank import SparsePlusLowRank
 
 PROBLEMS: dict[str, type[Problem]] = {
-    problem.name: problem for problem in (MatrixCompletion, SparsePlusLowRank, CompressedSensing)
+    problem.name: problem
+    for problem in (
+        MatrixCompletion,
+        SparsePlusLowRank,
+        CompressedSensing,
+        PredictiveCompletion,
+        InductiveCompletion,
+        MaxNormCompletion,
+        NuclearNormCompletion,
+        MinimumRankCompletion,
+    )
 }

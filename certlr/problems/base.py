@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 
 from certlr.problems.conversion import observe
 from certlr.problems.observations import Observations
+from certlr.problems.validation import InputError
 from certlr.problems.working import WorkingMatrix
 
 # An objective this small beside the data's sum of squares counts as zero.
@@ -73,13 +74,20 @@ class Problem(ABC):
 
 @dataclass(frozen=True, eq=False)
 class MatrixProblem(Problem):
-    """A problem about one partly observed matrix, whose other fields are scalars."""
+    """A problem about one partly observed matrix. Other fields are scalars or `companions`."""
+
+    #: The fields that are arrays.
+    companions: ClassVar[tuple[str, ...]] = ()
+    #: What a cell that is given twice means.
+    duplicates: ClassVar[str] = "refuse"
 
     #: Anything that `observe` takes; `Observations` once constructed.
     data: Any
 
     def __post_init__(self) -> None:
-        self._set(data=observe(self.data))
+        self._set(data=observe(self.data, duplicates=self.duplicates))
+        if self.data.repeats is not None and self.duplicates != "keep":
+            raise InputError(f"{self.name} takes each cell once; merge repeats by 'mean' or 'last'")
 
     @cached_property
     def working(self) -> WorkingMatrix:
@@ -91,18 +99,21 @@ class MatrixProblem(Problem):
 
     @property
     def observed(self) -> int:
-        return self.data.count
+        return self.data.sample_count
 
     @cached_property
     def zero_tolerance(self) -> float:
         return ZERO * self.data.typical_energy
 
     def parameters(self) -> dict[str, Any]:
-        return {item.name: getattr(self, item.name) for item in fields(self)[1:]}
+        names = (item.name for item in fields(self)[1:] if item.name not in self.companions)
+        return {name: getattr(self, name) for name in names}
 
     def arrays(self) -> dict[str, Any]:
-        return self.data.arrays()
+        given = (name for name in self.companions if getattr(self, name) is not None)
+        return self.data.arrays() | {name: getattr(self, name) for name in given}
 
     @classmethod
     def restore(cls, arrays: Mapping[str, Any], parameters: Mapping[str, Any]) -> Self:
-        return cls(Observations.from_arrays(arrays), **parameters)
+        companions = {name: arrays[name] for name in cls.companions if name in arrays}
+        return cls(Observations.from_arrays(arrays), **companions, **parameters)

@@ -6,10 +6,18 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from certlr.problems.observations import Labels, Observations, check_shape
-from certlr.problems.validation import Floats, InputError, Integers, one_of, real_array
+from certlr.problems.observations import Labels, Observations, check_shape, require_squarable
+from certlr.problems.validation import (
+    Floats,
+    InputError,
+    Integers,
+    finite_array,
+    one_of,
+    real_array,
+    require_dense,
+)
 
-DUPLICATE_RULES = ("refuse", "mean", "last")
+DUPLICATE_RULES = ("refuse", "mean", "last", "keep")
 
 
 def observe(data: Any, *, duplicates: str = "refuse") -> Observations:
@@ -17,6 +25,7 @@ def observe(data: Any, *, duplicates: str = "refuse") -> Observations:
 
     NaN is missing. Every other stored entry of a sparse array is observed, zeros too.
     `duplicates` settles a cell stored twice with different values: "refuse", "mean" or "last".
+    "keep" keeps every sample, which only `MaxNormCompletion` takes.
     """
     one_of("rule for duplicates", duplicates, DUPLICATE_RULES)
     if isinstance(data, Observations):
@@ -47,6 +56,40 @@ def frame_values(name: str, frame: Any) -> Floats:
     return table
 
 
+def float_table(name: str, table: Any) -> Floats:
+    """A new matrix with no gaps, from an array, a sparse array or pandas. A vector is a column."""
+    if sparse.issparse(table):
+        check_shape(table.shape)
+        require_dense(table.shape, name, "pass fewer columns")
+        table = table.toarray()
+    elif is_frame(table):
+        table = frame_values(name, table)
+    elif getattr(table, "ndim", None) == 1:
+        table = np.asanyarray(table)[:, None]
+    table = np.array(finite_array(name, table, dimensions=2), order="C")
+    check_shape(table.shape)
+    table.flags.writeable = False
+    return table
+
+
+def matched_rows(name: str, table: Any, data: Observations, *, axis: int) -> Floats:
+    """A table with one row for each of the data's rows or columns: by label, if both have them."""
+    labels, noun = (data.labels.rows, data.labels.columns)[axis], ("rows", "columns")[axis]
+    if labels is not None and hasattr(table, "loc") and list(table.index) != list(labels):
+        absent = [label for label in labels if label not in table.index]
+        if absent or not table.index.is_unique:
+            cause = f"has no row labelled {absent[0]!r}" if absent else "repeats a label"
+            raise InputError(f"{name} {cause}; to match it by position, pass an array")
+        table = table.loc[list(labels)]
+    table = float_table(name, table)
+    if len(table) != data.shape[axis]:
+        raise InputError(
+            f"{name} has {len(table):,} rows for the data's {data.shape[axis]:,} {noun}"
+        )
+    require_squarable(table.reshape(-1), name)
+    return table
+
+
 def from_dense(table: Floats, labels: Labels) -> Observations:
     check_shape(table.shape)
     height, width = table.shape
@@ -72,8 +115,12 @@ def from_triples(
     cells = rows[seen].astype(np.int64) * shape[1] + columns[seen]
     order = np.argsort(cells, kind="stable")
     cells, values = cells[order], values[seen][order]
-    repeated = cells[1:] == cells[:-1]
-    if repeated.any():
+    repeated, repeats = cells[1:] == cells[:-1], None
+    if repeated.any() and duplicates == "keep":
+        first = np.append(True, ~repeated)
+        repeats = ((np.cumsum(first) - 1)[~first], values[~first])
+        cells, values = cells[first], values[first]
+    elif repeated.any():
         conflicts = np.flatnonzero(repeated & (values[1:] != values[:-1]))
         if duplicates == "refuse" and len(conflicts):
             at = conflicts[0]
@@ -92,7 +139,8 @@ def from_triples(
             values = values[last]
         cells = cells[last]
     starts = _starts(np.bincount(cells // shape[1], minlength=shape[0]))
-    return Observations(shape, values, starts, (cells % shape[1]).astype(np.int32), labels)
+    indices = None if len(cells) == shape[0] * shape[1] else (cells % shape[1]).astype(np.int32)
+    return Observations(shape, values, starts, indices, labels, repeats)
 
 
 def _from_sparse(data: Any, duplicates: str) -> Observations:
@@ -122,12 +170,12 @@ def standardize(data: Any, *, scale: bool = True) -> Observations:
     `scale=False`. The result remembers the way back, which `GapReport.filled` takes.
     """
     data = observe(data)
-    columns, counts, width = data.columns, data.column_counts, data.shape[1]
-    low, high = column_ranges(data)
+    columns, values, width = data.per_sample(data.columns), data.sample_values, data.shape[1]
+    (low, high), counts = column_ranges(data), np.bincount(columns, minlength=width)
     # bincount adds in a fixed order, so the same table gives the same bits on every machine.
-    offset = np.bincount(columns, data.values, width) / np.maximum(counts, 1)
+    offset = np.bincount(columns, values, width) / np.maximum(counts, 1)
     offset = np.where(low == high, low, offset)
-    centred = data.values - offset[columns]
+    centred = values - offset[columns]
     spread = np.ones(width)
     if scale:
         extent = np.where(high > low, high - low, 1.0)
@@ -135,7 +183,9 @@ def standardize(data: Any, *, scale: bool = True) -> Observations:
         spread = np.where(high > low, extent * np.sqrt(squares / np.maximum(counts - 1, 1)), 1.0)
     earlier = 1.0 if data.labels.scale is None else data.labels.scale
     labels = replace(data.labels, offset=data.labels.own_units(offset), scale=earlier * spread)
-    return replace(data, values=centred / spread[columns], labels=labels)
+    values = centred / spread[columns]
+    repeats = None if data.repeats is None else (data.repeats[0], values[data.count :])
+    return replace(data, values=values[: data.count], labels=labels, repeats=repeats)
 
 
 def column_ranges(data: Observations) -> tuple[Floats, Floats]:
@@ -144,4 +194,7 @@ def column_ranges(data: Observations) -> tuple[Floats, Floats]:
     for _, columns, values in data.blocks():
         np.minimum.at(low, columns, values)
         np.maximum.at(high, columns, values)
+    if data.repeats is not None:
+        np.minimum.at(low, data.columns[data.repeats[0]], data.repeats[1])
+        np.maximum.at(high, data.columns[data.repeats[0]], data.repeats[1])
     return low, high

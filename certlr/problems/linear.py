@@ -6,12 +6,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from certlr.problems.base import Problem
-from certlr.problems.conversion import frame_values, is_frame
-from certlr.problems.observations import check_shape, require_squarable, unit_above
-from certlr.problems.validation import Floats, InputError, finite_array, require_dense
+from certlr.problems.conversion import float_table
+from certlr.problems.observations import require_squarable, unit_above
+from certlr.problems.validation import Floats, InputError, finite_array
 
 # How far a column's size, once stretched, may be from the right side's.
 MAX_COLUMN_RATIO = 1e60
@@ -27,22 +26,14 @@ class LinearProblem(Problem):
 
     def _set_system(self, name: str) -> None:
         """Validate and copy the matrix, and the right side in the field `name`."""
-        matrix, vector = self.matrix, getattr(self, name)
-        if sparse.issparse(matrix):
-            check_shape(matrix.shape)
-            require_dense(matrix.shape, "the matrix", "pass fewer columns")
-            matrix = matrix.toarray()
-        elif is_frame(matrix):
-            matrix = frame_values("matrix", matrix)
-        matrix = finite_array("matrix", matrix, dimensions=2).copy()
-        check_shape(matrix.shape)
+        matrix, vector = float_table("matrix", self.matrix), getattr(self, name)
         if np.ndim(vector) == 2 and np.shape(vector)[1] == 1:
             vector = np.asanyarray(vector)[:, 0]
         vector = finite_array(name, vector, dimensions=1).copy()
         if len(vector) != len(matrix):
             raise InputError(f"the matrix has {len(matrix):,} rows, but {name} has {len(vector):,}")
         require_squarable(vector, name)
-        matrix.flags.writeable = vector.flags.writeable = False
+        vector.flags.writeable = False
         self._set(matrix=matrix, **{name: vector})
 
     def share_matrix(self, other: "LinearProblem") -> None:

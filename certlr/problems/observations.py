@@ -15,6 +15,7 @@ MAX_SIDE = 50_000_000
 # Objectives are sums of squares, and must be representable themselves.
 SMALLEST_SCALE, LARGEST_NORM = 1e-153, 1e154
 BLOCK = 1 << 15
+REPEATS = ("repeat_positions", "repeat_values")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,8 @@ class Observations:
     """Observed entries in row-major order.
 
     Row i holds `values[starts[i]:starts[i + 1]]`, in the columns given by the same slice of
-    `indices`. A matrix with nothing missing has no `indices`.
+    `indices`. A matrix with nothing missing has no `indices`. Further samples of a cell are
+    `repeats`: its position in `values`, and the sample.
     """
 
     shape: tuple[int, int]
@@ -60,12 +62,14 @@ class Observations:
     starts: Integers = field(repr=False)
     indices: Integers | None = field(repr=False)
     labels: Labels = field(default=Labels(), repr=False)
+    repeats: tuple[Integers, Floats] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         check_shape(self.shape)
         self._check_structure()
+        self._check_repeats()
         self._check_values()
-        for array in (self.values, self.starts, self.indices):
+        for array in (self.values, self.starts, self.indices, *(self.repeats or ())):
             if array is not None:
                 array.flags.writeable = False
 
@@ -93,6 +97,16 @@ class Observations:
         if not in_order.all():
             raise InputError("column indices must rise strictly within each row")
 
+    def _check_repeats(self) -> None:
+        if self.repeats is None:
+            return
+        positions, values = self.repeats
+        fits = positions.dtype.kind == "i" and values.dtype == np.float64 and values.ndim == 1
+        if not fits or positions.shape != values.shape or not len(values):
+            raise InputError("repeated samples need one integer position for each float64 value")
+        if positions.min() < 0 or positions.max() >= self.count or not np.isfinite(values).all():
+            raise InputError("a repeated sample must be finite, and of an observed cell")
+
     def _check_values(self) -> None:
         if not math.isfinite(self.largest):
             position = int(np.argmin(np.isfinite(self.values)))
@@ -102,11 +116,23 @@ class Observations:
                 f"{self.labels.column(int(self.columns[position]))!r} is {self.values[position]}; "
                 "observed values must be finite"
             )
-        require_squarable(self.values, "the data")
+        require_squarable(self.sample_values, "the data")
 
     @property
     def count(self) -> int:
         return len(self.values)
+
+    @property
+    def sample_count(self) -> int:
+        return self.count + (0 if self.repeats is None else len(self.repeats[0]))
+
+    @property
+    def sample_values(self) -> Floats:
+        return self.values if self.repeats is None else np.append(self.values, self.repeats[1])
+
+    def per_sample(self, by_cell: Any) -> Any:
+        """An array with an item for each cell, as one for each of `sample_values`."""
+        return by_cell if self.repeats is None else np.append(by_cell, by_cell[self.repeats[0]])
 
     @property
     def complete(self) -> bool:
@@ -114,7 +140,8 @@ class Observations:
 
     @cached_property
     def largest(self) -> float:
-        return float(np.maximum(self.values.max(), -self.values.min()))
+        values = self.sample_values
+        return float(np.maximum(values.max(), -values.min()))
 
     @property
     def unit(self) -> float:
@@ -177,12 +204,16 @@ class Observations:
 
     def arrays(self) -> dict[str, Any]:
         stored = {"shape": np.array(self.shape), "values": self.values, "starts": self.starts}
+        if self.repeats is not None:
+            stored |= dict(zip(REPEATS, self.repeats, strict=True))
         return stored if self.indices is None else stored | {"indices": self.indices}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Any]) -> "Observations":
         height, width = (int(side) for side in arrays["shape"])
-        return cls((height, width), arrays["values"], arrays["starts"], arrays.get("indices"))
+        repeats = (arrays[REPEATS[0]], arrays[REPEATS[1]]) if REPEATS[0] in arrays else None
+        structure = arrays["starts"], arrays.get("indices")
+        return cls((height, width), arrays["values"], *structure, repeats=repeats)
 
 
 def unit_above(largest: float) -> float:

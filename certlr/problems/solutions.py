@@ -34,7 +34,7 @@ class LowRank:
         return cls(np.zeros((shape[0], 0)), np.zeros((shape[1], 0)), labels)
 
     def __repr__(self) -> str:
-        return f"LowRank(shape={self.shape}, rank={self.rank})"
+        return f"{type(self).__name__}(shape={self.shape}, rank={self.rank})"
 
     @property
     def shape(self) -> tuple[int, int]:

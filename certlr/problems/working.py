@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -47,6 +48,11 @@ class WorkingMatrix:
         shape = (len(self.rows), len(self.columns))
         matrix = sparse.csr_array((data.values / data.unit, indices, starts), shape=shape)
         return matrix.T.tocsr() if self.transposed else matrix
+
+    @cached_property
+    def order(self) -> Any:
+        """Indexes an array in the order of the data's values into the working order."""
+        return np.argsort(self.data.columns, kind="stable") if self.transposed else slice(None)
 
     def like(self, values: Floats) -> sparse.csr_array:
         """A matrix with other values at the observed entries."""

@@ -13,13 +13,12 @@ import numpy as np
 from scipy import sparse
 
 from certlr.problems.completion import MatrixCompletion
-from certlr.problems.observations import BLOCK
 from certlr.problems.solutions import LowRank
 from certlr.problems.validation import Floats, Integers
 from certlr.proof.ball import TINY, Ball, concatenate, require, total
 from certlr.proof.evidence import Checker, Witness, require_floats, require_indices
 from certlr.proof.gram import Symmetric, gram
-from certlr.proof.low_rank import Enclosure, require_feasible
+from certlr.proof.low_rank import Enclosure, alignment, require_feasible
 from certlr.proof.spectrum import leading_eigenvalues, squared_singular_values, tail, top
 from certlr.proof.subspace import Cuts, Subspaces
 from certlr.proof.tree import Tree, each_node
@@ -51,14 +50,9 @@ class Residual(Witness):
     residual: Floats
 
     def bound(self, problem: MatrixCompletion) -> Ball:
-        require_floats("residual", self.residual, (problem.observed,))
-        values, residual = problem.working.matrix.data, self.residual
-        scale, penalty = _penalty(
-            problem, partial(squared_singular_values, problem.working.like(residual))
-        )
-        pieces = [slice(start, start + BLOCK) for start in range(0, len(values), BLOCK)]
-        inner = total(Ball(residual[piece]).dot(Ball(values[piece], TINY)) for piece in pieces)
-        squares = total(Ball(residual[piece]).squares() for piece in pieces)
+        inner, squares = alignment(problem, self.residual)
+        spectrum = partial(squared_singular_values, problem.working.like(self.residual))
+        scale, penalty = _penalty(problem, spectrum)
         return scale * (2 * inner - scale * squares) - penalty
 
 

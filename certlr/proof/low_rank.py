@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from certlr.problems.base import MatrixProblem
 from certlr.problems.observations import BLOCK, Observations
 from certlr.problems.solutions import LowRank
 from certlr.problems.validation import Floats, Integers
 from certlr.proof.ball import TINY, Ball, gamma, require, total, up, up_sum
+from certlr.proof.evidence import require_floats
 
 
 def require_feasible(point: LowRank, shape: tuple[int, int], rank: int | None) -> None:
@@ -16,6 +18,15 @@ def require_feasible(point: LowRank, shape: tuple[int, int], rank: int | None) -
         rank is None or point.rank <= rank,
         f"the point's factors have {point.rank} columns, more than the rank {rank}",
     )
+
+
+def alignment(problem: MatrixProblem, residual: Floats) -> tuple[Ball, Ball]:
+    """⟨G,A⟩ and ‖G‖², for G at the working matrix's entries."""
+    require_floats("residual", residual, (problem.data.count,))
+    values = problem.working.matrix.data
+    pieces = [slice(start, start + BLOCK) for start in range(0, len(values), BLOCK)]
+    inner = total(Ball(residual[piece]).dot(Ball(values[piece], TINY)) for piece in pieces)
+    return inner, total(Ball(residual[piece]).squares() for piece in pieces)
 
 
 class Enclosure:

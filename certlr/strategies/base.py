@@ -1,7 +1,7 @@
 """What a strategy consists of, and running a CVXPY model on behalf of one."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from certlr.problems.validation import InputError, one_of
@@ -29,6 +29,8 @@ class Formulation:
     model: "Model"
     #: Reads the witness from the solved model.
     witness: Callable[[], Witness | None]
+    #: What else the relaxation shows its user, by attribute name.
+    details: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class RelaxationMethod:
     #: (problem, divisor, *, options): the model for the data divided by `divisor`.
     formulate: Callable[..., Formulation]
     #: (run, *, options): offers its witness to the run.
-    structured: Callable[..., None] | None
+    structured: Callable[..., object] | None
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import cvxpy as cp
@@ -37,8 +38,9 @@ def test_the_relaxations_agree_and_are_ordered():
 
 
 def test_a_big_m_raises_only_the_estimate():
-    plain = certlr.relax(NOISY, "perspective").solve().lower
-    result = certlr.relax(NOISY, "big-m", entry_bound=3).solve("clarabel")
+    problem = replace(NOISY, gamma=100)
+    plain = certlr.relax(problem, "perspective").solve().lower
+    result = certlr.relax(problem, "big-m", entry_bound=3).solve("clarabel")
     assert result.lower <= plain * (1 + 1e-6) < result.estimate
 
 

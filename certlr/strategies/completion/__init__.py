@@ -9,6 +9,7 @@ from certlr.strategies.base import Heuristic, RelaxationMethod, Strategy, run_re
 from certlr.strategies.candidates import nearest_low_rank
 from certlr.strategies.completion import branching, fitting, pattern, perspective
 from certlr.strategies.completion.advice import advise
+from certlr.strategies.completion.baselines import BASELINES
 from heuristics.threads import blas_threads_for
 
 WORTH_ANOTHER_ASCENT = 0.1
@@ -18,6 +19,7 @@ HEURISTICS = {
     "variable-projection": Heuristic(
         "damped variable projection with restarts, for a short side", fitting.varpro
     ),
+    **BASELINES,
 }
 RELAXATIONS = {
     "perspective": RelaxationMethod(

@@ -58,9 +58,9 @@ def first_fit(run: Run) -> None:
         return
     rank = problem.working_rank if rank_binds(problem) else min(problem.working_rank, STARTING_RANK)
     if step_cost(problem.working.shape, rank) <= CHEAP_STEP:
-        _follow(run, _projection(problem, _spectral_basis(problem, rank)))
+        follow(run, _projection(problem, _spectral_basis(problem, rank)))
     else:
-        _follow(run, _alternation(run, rank, None))
+        follow(run, _alternation(run, rank, None))
 
 
 def improve(run: Run, start: Svd) -> None:
@@ -70,9 +70,9 @@ def improve(run: Run, start: Svd) -> None:
     if len(start.values) == 0 or run.settings.heuristic is not None:
         return
     if step_cost(problem.working.shape, len(start.values)) <= AFFORDABLE_STEP:
-        _follow(run, _projection(problem, start.right * np.sqrt(start.values)))
+        follow(run, _projection(problem, start.right * np.sqrt(start.values)))
     else:
-        _follow(run, _alternation(run, len(start.values), start.factors()))
+        follow(run, _alternation(run, len(start.values), start.factors()))
 
 
 def search_further(run: Run) -> None:
@@ -90,7 +90,7 @@ def search_further(run: Run) -> None:
         before = run.upper
         if run.closed or run.should_stop():
             return
-        _follow(run, _alternation(run, problem.working_rank, None))
+        follow(run, _alternation(run, problem.working_rank, None))
         if run.upper > before - 0.01 * (before - run.lower):
             return
 
@@ -99,7 +99,7 @@ def als(run: Run, *, tolerance: float = 1e-12, iterations: int = 2000) -> list[f
     problem: Any = run.problem
     tolerance = non_negative("tolerance", tolerance)
     sweeps = whole_number("iterations", iterations, least=1)
-    return _follow(run, _alternation(run, problem.working_rank, None, tolerance, sweeps))
+    return follow(run, _alternation(run, problem.working_rank, None, tolerance, sweeps))
 
 
 def varpro(run: Run, *, restarts: int | None = None) -> list[float]:
@@ -113,7 +113,7 @@ def varpro(run: Run, *, restarts: int | None = None) -> list[float]:
         )
     if rank == 0:
         return []
-    history = _follow(run, _projection(problem, _spectral_basis(problem, rank)))
+    history = follow(run, _projection(problem, _spectral_basis(problem, rank)))
     return history + _restart(run, count, adaptive=restarts is None)
 
 
@@ -125,12 +125,12 @@ def _restart(run: Run, most: int, *, adaptive: bool) -> list[float]:
         enough = adaptive and done >= RESTARTS_PER_MINIMUM * max(len(minima), 1)
         if enough or run.closed or run.should_stop():
             break
-        history += _follow(run, _projection(problem, run.rng.standard_normal(shape)))
+        history += follow(run, _projection(problem, run.rng.standard_normal(shape)))
         minima.add(f"{history[-1]:.4e}")
     return history
 
 
-def _follow(run: Run, fits: Iterable[Fit]) -> list[float]:
+def follow(run: Run, fits: Iterable[Fit]) -> list[float]:
     """Run a heuristic while there is time, and offer its last iterate."""
     problem: Any = run.problem
     history, last, unit = [], None, problem.data.unit

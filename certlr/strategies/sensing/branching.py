@@ -74,7 +74,9 @@ def backbone(run: Run, *, patience: int = 20_000) -> list[float]:
         **problem.parameters(),
     )
     settings = replace(run.settings, gap=1e-4, time_limit=run.phase_remaining, patience=patience)
-    inner = Run(reduced, replace(settings, branch=True, checkpoint=None, node_limit=None))
+    inner = Run(
+        reduced, replace(settings, branch=True, checkpoint=None, node_limit=None), parent=run
+    )
     fitting.local(inner)
     branching = strategy_of(reduced).branching
     if inner.point is None or branching is None:

@@ -1,0 +1,50 @@
+"""`certlr certify inductive`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from certlr.cli import filling, shared
+from certlr.cli.terminal import EXISTING_FILE
+from certlr.problems import InductiveCompletion
+from certlr.problems.validation import InputError, require_dense
+
+
+@click.command("inductive")
+@click.argument("file", type=EXISTING_FILE)
+@click.option("--rank", type=int, required=True, help="The most that the rank may be.")
+@click.option("--features", type=EXISTING_FILE, help="B, with a row for each of FILE's columns.")
+@click.option("--gamma", default=1e6, show_default=True, help="Divides the penalty on U.")
+@click.option(
+    "--new-columns", type=shared.NEW_FILE, help="Write here the columns that only FEATURES lists."
+)
+@filling.filling_options
+def command(
+    file: Path,
+    rank: int,
+    features: Path | None,
+    gamma: float,
+    new_columns: Path | None,
+    **options: Any,
+) -> None:
+    """Fill a table whose columns are described by features.
+
+    U and S minimise (‖USᵀBᵀ − A‖² on the observed entries + ‖U‖²/GAMMA)/(rows·columns), with RANK
+    columns each and ‖S‖ = 1. Without features, B is the identity.
+    """
+    if new_columns is not None and (options["center"] or options["standardize"]):
+        raise InputError("--new-columns cannot undo centring, since a new column has no mean yet")
+    table = filling.read(file, options, [features], [new_columns])
+    known = None if features is None else shared.read_companion(features, table, "features", 1)
+    names, unseen = ([], None) if known is None else known.unmatched()
+    if new_columns is not None:
+        if not names:
+            raise InputError("--new-columns needs --features with labelled rows that FILE lacks")
+        require_dense((table.data.shape[0], len(names)), "the new columns", "list fewer")
+    problem = InductiveCompletion(table.data, rank, features=known and known.values, gamma=gamma)
+    report = filling.solve(problem, table, options, known)
+    if new_columns is not None:
+        filling.write_by_row(
+            new_columns, table, names, report.solution.complete(unseen), "the new columns"
+        )

@@ -1,0 +1,35 @@
+"""`certlr certify min-rank`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from certlr.cli import filling
+from certlr.cli.terminal import EXISTING_FILE
+from certlr.problems import MinimumRankCompletion
+from certlr.report import GapReport
+
+
+@click.command("min-rank")
+@click.argument("file", type=EXISTING_FILE)
+@click.option("--noise", type=float, help="The most for the errors' norm.  [default: 1e-9·‖A‖]")
+@click.option("--rank-hint", type=int, help="The rank to try first.  [default: estimate]")
+@filling.filling_options
+def command(file: Path, noise: float | None, rank_hint: int | None, **options: Any) -> None:
+    """Find the least rank of any matrix that is within NOISE of a table."""
+    table = filling.read(file, options)
+    problem = MinimumRankCompletion(table.data, noise=noise, rank_hint=rank_hint)
+    filling.solve(problem, table, options, verdict=_in_words)
+
+
+def _in_words(report: GapReport) -> list[str]:
+    least, most = f"{report.lower:.0f}", f"{report.upper:.0f}"
+    if report.solution is None:
+        return [f"The minimum rank is at least {least}. No matrix within the noise was found."]
+    if least == most:
+        return [
+            f"The minimum rank is {most}: this answer has it, and no lower rank is within "
+            "the noise."
+        ]
+    return [f"The minimum rank is at least {least} and at most {most}, which is this answer's."]

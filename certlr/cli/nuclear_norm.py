@@ -1,0 +1,23 @@
+"""`certlr certify nuclear-norm`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from certlr.cli import filling
+from certlr.cli.terminal import EXISTING_FILE
+from certlr.problems import NuclearNormCompletion
+
+
+@click.command("nuclear-norm")
+@click.argument("file", type=EXISTING_FILE)
+@click.option("--noise", default=0.0, help="The most for the norm of the errors.  [default: 0]")
+@click.option("--rank-hint", type=int, help="The rank to expect.  [default: estimate]")
+@filling.filling_options
+def command(file: Path, noise: float, rank_hint: int | None, **options: Any) -> None:
+    """Fill a table with the matrix of least nuclear norm that is within NOISE of it."""
+    table = filling.read(file, options)
+    filling.solve(
+        NuclearNormCompletion(table.data, noise=noise, rank_hint=rank_hint), table, options
+    )

@@ -1,0 +1,49 @@
+"""Bounds for `NuclearNormCompletion`, in the data's own units."""
+
+from dataclasses import dataclass
+
+from certlr.problems.nuclear_norm import NuclearNormCompletion
+from certlr.problems.solutions import LowRank
+from certlr.problems.validation import Floats
+from certlr.proof.ball import TINY, Ball
+from certlr.proof.evidence import Checker, Witness
+from certlr.proof.low_rank import Enclosure, alignment, require_feasible
+from certlr.proof.spectrum import squared_singular_values
+
+
+def objective(problem: NuclearNormCompletion, point: LowRank) -> Ball:
+    """Of the point once its observed entries are moved straight towards the data, if they must be.
+
+    That move has a rank of at most the smaller side, which bounds its nuclear norm by its length.
+    """
+    require_feasible(point, problem.shape, None)
+    data, fit = problem.data, Enclosure(point, problem.data.unit)
+    move = fit.loss(data).sqrt() - Ball(problem.noise / data.unit, TINY)
+    if point.rank == 0 and (data.largest == 0 or move.high <= 0):
+        return Ball(0.0)
+    move = move.clip(least=0) * Ball(min(problem.working.shape)).sqrt()
+    return (fit.nuclear_bound() + move) * data.unit
+
+
+@dataclass(frozen=True, eq=False)
+class Residual(Witness):
+    """(⟨G,A⟩ − δ‖G‖)/σ₁(G)."""
+
+    kind = "residual"
+
+    #: G at the observed entries, in the working matrix's order.
+    residual: Floats
+
+    def bound(self, problem: NuclearNormCompletion) -> Ball:
+        (inner, squares), unit = alignment(problem, self.residual), problem.data.unit
+        largest = squared_singular_values(problem.working.like(self.residual), 1)[0].sqrt()
+        return (inner - Ball(problem.noise / unit, TINY) * squares.sqrt()) / largest * unit
+
+
+CHECKER = Checker(
+    objective=objective,
+    point_arrays=LowRank.arrays,
+    read_point=LowRank.from_arrays,
+    witnesses=(Residual,),
+    unit=lambda _: 1.0,
+)

@@ -1,0 +1,58 @@
+"""Bounds for `PredictiveCompletion`, in units of the data's unit squared.
+
+Xα has rank at most k, so the side term is at least tail_k(YᵀY). The rest is a completion.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from certlr.problems.observations import unit_above
+from certlr.problems.predictive import PredictiveCompletion, PredictiveFit
+from certlr.proof import completion
+from certlr.proof.ball import TINY, Ball
+from certlr.proof.evidence import Checker, require_floats
+from certlr.proof.gram import largest_entry
+from certlr.proof.spectrum import tail
+
+
+def objective(problem: PredictiveCompletion, point: PredictiveFit) -> Ball:
+    value = completion.objective(problem.completion, point)
+    require_floats("coefficients", point.coefficients, (problem.shape[1], problem.side.shape[1]))
+    if problem.side_weight == 0 or not (problem.side.any() or point.coefficients.any()):
+        return value
+    side, unit, weight = _side(problem)
+    mixing = Ball(point.right.T) @ Ball(point.coefficients) * (problem.data.unit / unit)
+    return value + weight * (side - Ball(point.left / problem.data.unit, TINY) @ mixing).squares()
+
+
+@dataclass(frozen=True, eq=False)
+class Residual(completion.Residual):
+    def bound(self, problem: Any) -> Ball:
+        return _with_side(problem, super().bound(problem.completion))
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern(completion.Pattern):
+    def bound(self, problem: Any) -> Ball:
+        return _with_side(problem, super().bound(problem.completion))
+
+
+def _with_side(problem: PredictiveCompletion, bound: Ball) -> Ball:
+    side, _, weight = _side(problem)
+    return bound.clip(least=0) + weight * tail(side, problem.rank).clip(least=0)
+
+
+def _side(problem: PredictiveCompletion) -> tuple[Ball, float, Ball]:
+    """Y over a unit of its own, that unit, and the weight that goes with it."""
+    unit = unit_above(largest_entry(problem.side))
+    ratio = unit / problem.data.unit
+    return Ball(problem.side / unit, TINY), unit, Ball(problem.side_weight) * ratio * ratio
+
+
+CHECKER = Checker(
+    objective=objective,
+    point_arrays=PredictiveFit.arrays,
+    read_point=PredictiveFit.from_arrays,
+    witnesses=(Residual, Pattern),
+    unit=lambda problem: problem.data.unit,
+)
