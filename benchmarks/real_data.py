@@ -32,6 +32,27 @@ def movielens() -> tuple[sparse.coo_array, sparse.coo_array]:
     return training, test
 
 
+def genres() -> Any:
+    """For each column of `movielens`, which genres the film has, and a constant."""
+    rated = np.unique(pd.read_csv(data_file("ratings/ml-latest-small/ratings.csv"))["movieId"])
+    films = pd.read_csv(data_file("ratings/ml-latest-small/movies.csv"), index_col=0)
+    return films.loc[rated, "genres"].str.get_dummies("|").assign(any=1).to_numpy(float)
+
+
+def jester() -> tuple[sparse.coo_array, sparse.coo_array]:
+    """A random 90% to fit, and 10% held out."""
+    table = np.loadtxt(data_file("ratings/jester-data-3.csv"), delimiter=",")[:, 1:]
+    rows, columns = np.nonzero(table != 99)
+    held = np.random.default_rng(0).random(len(rows)) < 0.1
+    training, test = (
+        sparse.coo_array(
+            (table[rows, columns][part], (rows[part], columns[part])), shape=table.shape
+        )
+        for part in (~held, held)
+    )
+    return training, test
+
+
 def escalator() -> Any:
     """One column for each frame, scaled to [0, 1]."""
     return io.loadmat(data_file("matlab/escalator_data.mat"))["X"] / 255

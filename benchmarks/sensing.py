@@ -103,9 +103,7 @@ def sensing_ecg() -> Rows:
     figures: dict[str, list[Any]] = {}
     for window in windows:
         vector = sampling @ window
-        problem = CompressedSensing(
-            sampling @ basis, vector, tolerance=0.01 * vector @ vector, gamma=1
-        )
+        problem = CompressedSensing(sampling @ basis, vector, tolerance=0.01 * vector @ vector)
         report = certlr.certify(problem, time_limit=5, progress=False)
         results = {name: certlr.solve(problem, name) for name in BASELINES}
         answers = {name: (result.solution, result.objective) for name, result in results.items()}

@@ -7,7 +7,16 @@ import numpy as np
 
 import certlr
 from benchmarks import real_data
-from benchmarks.harness import Rows, benchmark, fastest, isolated, met, seconds, timed
+from benchmarks.harness import (
+    Rows,
+    benchmark,
+    fastest,
+    isolated,
+    met,
+    relative_error,
+    seconds,
+    timed,
+)
 from certlr import SparsePlusLowRank
 from certlr.datasets import sparse_low_rank
 from certlr.text import gap_text
@@ -100,15 +109,7 @@ def _accelerated(size: int) -> tuple[float, float]:
     result, time = timed(
         lambda: certlr.solve(SparsePlusLowRank(sample.data, 2, 500), "accelerated", time_limit=600)
     )
-    found, truth = result.solution.low_rank, sample.truth.low_rank
-    return time, _error(
-        np.hstack([found.left, -truth.left]), np.hstack([found.right, truth.right]), truth
-    )
-
-
-def _error(left: Any, right: Any, truth: Any) -> float:
-    gram = truth.left.T @ truth.left
-    return float(np.vdot(left.T @ left, right.T @ right) / np.vdot(gram, gram))
+    return time, relative_error(result.solution.low_rank, sample.truth.low_rank) ** 2
 
 
 @benchmark

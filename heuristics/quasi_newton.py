@@ -15,12 +15,12 @@ MEMORY, MOST_HALVINGS = 8, 30
 
 def quasi_newton(
     function: Callable[[Floats], tuple[float, Floats]], point: Floats, scales: Floats
-) -> Iterator[tuple[Floats, float]]:
-    """Yields each iterate and its gradient's size. `scales` stands for the inverse Hessian."""
+) -> Iterator[Floats]:
+    """Yields each iterate. `scales` stands for the inverse Hessian."""
     value, slope = function(point)
     pairs, stretch = deque[tuple[Floats, Floats, float]](maxlen=MEMORY), 1.0
     while True:
-        yield point, float(np.vdot(slope, scales * slope))
+        yield point
         move, shares = -slope, []
         for step, change, product in reversed(pairs):
             shares.append(np.vdot(step, move) / product)

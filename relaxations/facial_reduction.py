@@ -90,7 +90,9 @@ def find_face(
     svds = [dense_svd(blocks(biclique)) for biclique in found]
     tails = np.array([np.sum(svd.values[rank:] ** 2) for svd in svds])
     noises = tails[:, None] / [[len(side) * (len(side) - 1) / 2 for side in each] for each in found]
-    weights = 1 - noises / (noises.sum() + 1e-300) if noisy and len(found) > 1 else np.ones(noises.shape)
+    weights = (
+        1 - noises / (noises.sum() + 1e-300) if noisy and len(found) > 1 else np.ones(noises.shape)
+    )
     bases = []
     for axis, side in enumerate(reached):
         places = np.cumsum(side) - 1
@@ -104,7 +106,9 @@ def find_face(
     return Face(bases[0], bases[1], rank, found, reached)
 
 
-def _null_space(terms: list[Any], side: int, rank: int, noisy: bool, rng: np.random.Generator) -> Floats:
+def _null_space(
+    terms: list[Any], side: int, rank: int, noisy: bool, rng: np.random.Generator
+) -> Floats:
     """Of the weighted sum of exposing vectors, by inverse iteration.
 
     Directions that are exposed hardly more than the first `rank` stay in.
@@ -116,14 +120,20 @@ def _null_space(terms: list[Any], side: int, rank: int, noisy: bool, rng: np.ran
     factor = linalg.cho_factor(exposing.T, overwrite_a=True, check_finite=False)
     basis = rng.standard_normal((side, min(2 * rank + 4, side)))
     for _ in range(INVERSE_STEPS):
-        basis, inverses, _ = linalg.svd(linalg.cho_solve(factor, basis, check_finite=False), full_matrices=False)
-    basis = basis[:, : np.count_nonzero(inverses[: 2 * rank] >= inverses[rank - 1] / (1.5 if noisy else 100))]
+        basis, inverses, _ = linalg.svd(
+            linalg.cho_solve(factor, basis, check_finite=False), full_matrices=False
+        )
+    basis = basis[
+        :, : np.count_nonzero(inverses[: 2 * rank] >= inverses[rank - 1] / (1.5 if noisy else 100))
+    ]
     # Rounding in the sum is removed by a correction whose residual is taken block by block.
     residual = np.zeros_like(basis)
     for at, span, weight in terms:
         outside = basis[at] - span @ (span.T @ basis[at])
         residual[at] += weight * (outside - span @ (span.T @ outside))
-    correction = linalg.cho_solve(factor, residual - basis @ (basis.T @ residual), check_finite=False)
+    correction = linalg.cho_solve(
+        factor, residual - basis @ (basis.T @ residual), check_finite=False
+    )
     return np.linalg.qr(basis - correction + basis @ (basis.T @ correction))[0]
 
 

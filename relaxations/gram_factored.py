@@ -3,9 +3,8 @@
 The cost of a step follows the observed entries. The rank grows wherever the dual constraint fails.
 """
 
-import os
 from collections.abc import Callable, Iterator
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,10 +14,10 @@ from heuristics.quasi_newton import quasi_newton
 from heuristics.sampled import entries, spread
 from relaxations.gram_program import GramProgram, Multipliers, level_for
 
-STEPS, KRYLOV_STEPS = int(os.environ.get("ST", 40)), 6
-# The data term's curvature, as a multiple of the penalties' typical curvature.
-FIRMNESS = float(os.environ.get("FI", 30))
-KA = float(os.environ.get("KA", 1))
+STEPS, KRYLOV_STEPS = 20, 6
+# The data term's first curvature, as a multiple of the penalties' typical curvature; and those of
+# the constraints on the rows' lengths and on the entries, as multiples of that. All are empirical.
+FIRMNESS, ROW_FIRMNESS, ENTRY_FIRMNESS = 100.0, 2.0, 10.0
 MAX_FACTOR_CELLS = 20_000_000
 
 
@@ -42,7 +41,9 @@ class _Lagrangian:
         pressed = [part.astype(np.int32) for part in np.divmod(centre.cells, data.shape[1])]
         self._cells = np.append(data.rows, pressed[0]), np.append(data.columns, pressed[1])
         others = np.append(squares[data.shape[0] + data.columns], squares[data.rows])
-        loads: Any = np.bincount(np.append(data.rows, data.shape[0] + data.columns), others, len(factor))
+        loads: Any = np.bincount(
+            np.append(data.rows, data.shape[0] + data.columns), others, len(factor)
+        )
         loads = loads / min(factor.shape[1], 5) + 1e-100
         typical = program.trace_weight + (
             program.max_weight or centre.diagonal.sum() or loads.sum() * 1e-3
@@ -53,8 +54,10 @@ class _Lagrangian:
             if program.noise is not None
             else 1 / (1 / self._soft + 1 / np.mean(program.counts))
         )
-        self._stiff = KA * weight * np.median(loads) / (program.radius or squares.max() + 1e-100)
-        self._press = 10 * weight
+        self._stiff = (
+            ROW_FIRMNESS * weight * np.median(loads) / (program.radius or squares.max() + 1e-100)
+        )
+        self._press = ENTRY_FIRMNESS * weight
         self.scales = 1 / (weight * loads + 2 * (centre.diagonal + typical))[:, None]
 
     def __call__(self, factor: Floats) -> tuple[float, Floats]:
@@ -105,13 +108,12 @@ def gram_factored(
     while True:
         centre = _with_pressed_cells(program, centre, factor)
         lagrangian = _Lagrangian(program, centre, firmness, factor)
-        for factor, _ in islice(quasi_newton(lagrangian, factor, lagrangian.scales), STEPS):  # noqa: B020
-            if stop():
-                break
+        steps = islice(quasi_newton(lagrangian, factor, lagrangian.scales), STEPS)
+        *_, factor = factor, *takewhile(lambda _: not stop(), steps)
         lagrangian(factor)
         centre = lagrangian.best
 
-        diagonal = program.diagonal(centre, 0.1 * gap)
+        diagonal = program.diagonal(centre, 0.3 * min(gap, 0.1))
         matrix, roots = program.scaled(centre, diagonal), np.sqrt(diagonal)[:, None]
         whole = gram_svd(factor)
         whole = whole.above(1e-4 * whole.values.max(initial=0.0))
@@ -122,10 +124,18 @@ def gram_factored(
         )
         outside = krylov_svd(matrix, probe, basis, steps=KRYLOV_STEPS)
         largest = gram_svd(matrix @ np.hstack([basis, outside.right])).values.max(initial=0.0)
-        point = program.feasible(factor)
+        point = min(
+            map(program.feasible, (factor, _levelled(factor, centre.diagonal))), key=program.primal
+        )
         primal, dual = program.primal(point), program.dual(centre, diagonal, largest)
         yield Iterate(point, primal, centre._replace(diagonal=diagonal), dual)
         gap = min(gap, max(1 - dual / (primal + 1e-300), 1e-12))
+        # Firmer penalties speed the primal up, and softer ones make the multipliers less noisy.
+        unscaled = program.dual(centre, program.diagonal(centre, 0.0), 2.0)
+        if unscaled - dual > 25 * abs(primal - unscaled):
+            firmness = max(firmness * 0.9, 0.1)
+        elif abs(primal - unscaled) > unscaled - dual:
+            firmness = min(firmness * 1.2, 1e4)
 
         room = min(MAX_FACTOR_CELLS // len(factor), len(factor)) - factor.shape[1]
         new = outside.above(2 * (1 + 0.1 * gap)).leading(max(room, 0))
@@ -139,6 +149,15 @@ def gram_factored(
             factor = np.hstack([factor, fresh / np.linalg.norm(fresh, axis=0) * size])
         if not factor.size:
             return
+
+
+def _levelled(factor: Floats, weights: Floats) -> Floats:
+    """Rows cut to the mean length of those that have a multiplier. To first order that is free."""
+    if not weights.any():
+        return factor
+    squares = np.einsum("ij,ij->i", factor, factor)
+    level = weights @ squares / weights.sum() + 1e-300
+    return factor * np.sqrt(level / np.maximum(squares, level))[:, None]
 
 
 def _with_pressed_cells(program: GramProgram, centre: Multipliers, factor: Floats) -> Multipliers:
