@@ -10,6 +10,7 @@ from benchmarks.harness import Rows, benchmark, met, relative_error, seconds
 from certlr import MatrixCompletion, MaxNormCompletion
 from certlr.datasets import uneven_completion
 from certlr.text import gap_text
+from heuristics.factors import product_svd
 
 
 def _estimators(data: Any, nuclear: float = 2e-4) -> dict[str, Any]:
@@ -33,8 +34,10 @@ def max_norm_errors() -> Rows:
             error = relative_error(report.solution, sample.truth)
             row[name] = f"{error:.2f} ({figure}), gap {gap_text(report.gap)}"
         row["Hybrid"] += f", {met(error <= figure + 0.03)}"
-        truncated = certlr.solve(problem, "admm", iterations=200, truncate=True).solution
-        yield row | {"Hybrid, truncated ADMM": f"{relative_error(truncated, sample.truth):.2f}"}
+        cut = product_svd(report.solution.left, report.solution.right).leading(5).factors()
+        yield row | {
+            "Hybrid, cut to rank 5": f"{relative_error(certlr.LowRank(*cut), sample.truth):.2f}"
+        }
 
 
 @benchmark
@@ -48,7 +51,8 @@ def max_norm_speed() -> Rows:
             admm = certlr.certify(
                 problem, gap=1e-3, heuristic="admm", time_limit=limit, progress=False
             )
-            peer = f"{gap_text(admm.gap)} after {seconds(admm.seconds)}, {met(admm.seconds >= 10 * report.seconds)}"
+            verdict = met(admm.seconds >= 10 * report.seconds)
+            peer = f"{gap_text(admm.gap)} after {seconds(admm.seconds)}, {verdict}"
         yield {
             "d": f"{size:,}",
             "Proven gap": f"{gap_text(report.gap)}, {met(report.gap <= 1e-3)}",

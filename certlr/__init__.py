@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from certlr import datasets as datasets
     from certlr.certification import certify as certify
     from certlr.cross_validation import bi_cross_validate as bi_cross_validate
+    from certlr.files import read as read
     from certlr.many import certify_many as certify_many
     from certlr.parts import methods as methods
     from certlr.parts import relax as relax
@@ -58,6 +59,7 @@ _HOMES = {
     "certify_many": "many",
     "methods": "parts",
     "observe": "problems.conversion",
+    "read": "files",
     "relax": "parts",
     "solve": "parts",
     "standardize": "problems.conversion",

@@ -30,8 +30,10 @@ def maximal_bicliques(seen: Any) -> Iterator[Biclique]:
     """
     height = len(seen)
     masks, kinds = np.unique((1 << np.arange(height, dtype=np.int64)) @ seen, return_inverse=True)
-    graph = nx.complete_graph(height)
-    graph.add_edges_from(combinations(range(height, height + len(masks)), 2))
+    graph = nx.Graph()
+    for side in (range(height), range(height, height + len(masks))):
+        graph.add_nodes_from(side)
+        graph.add_edges_from(combinations(side, 2))
     graph.add_edges_from(
         (row, height + kind)
         for kind, mask in enumerate(masks.tolist())
@@ -84,7 +86,8 @@ def biclique_around(
         rows.append(int(pool[best]))
         common, counts[best] = common & bits[pool[best]], 0
         pool = pool[counts >= size[1]]
-    pool = np.setdiff1d(_sampled(others, rng), rows, assume_unique=True)
+    pool = _sampled(others, rng)
+    pool = pool[(pool[:, None] != rows).all(axis=1)]
     counts = np.bitwise_count(bits[pool] & common).sum(axis=1, dtype=np.int32)
     order = np.argsort(-counts, kind="stable")[:SPARE_ROWS]
     spare, columns = pool[order[counts[order] >= size[1]]], np.flatnonzero(unpacked(common))

@@ -17,7 +17,7 @@ from heuristics.sampled import Sampled
 from relaxations.bicliques import Biclique, biclique_around, bit_rows, covering_bicliques
 
 MAX_SIDE, MAX_RANK = 16_000, 30
-RANK_PROBES, INVERSE_STEPS = 12, 6
+RANK_PROBES, INVERSE_STEPS = 6, 4
 SKETCH_ROWS = 2000
 
 
@@ -63,7 +63,7 @@ def estimate_rank(data: Sampled, variance: float, rng: np.random.Generator) -> i
         parts = [blocks(biclique) for biclique in found if biclique is not None]
         if not parts:
             return None
-        tails = sum(np.sum(linalg.svdvals(part)[rank:] ** 2) for part in parts)
+        tails = sum(np.sum(np.linalg.svdvals(part)[rank:] ** 2) for part in parts)
         freedom = sum((part.shape[0] - rank) * (part.shape[1] - rank) for part in parts)
         if tails <= 2 * variance * freedom + 1e-22 * sum(np.sum(part**2) for part in parts):
             return rank
@@ -77,7 +77,7 @@ def find_face(
     blocks, noisy = Blocks(data), variance > 1e-14 * np.mean(data.data.data**2)
 
     def usable(biclique: Biclique) -> bool:
-        values = linalg.svdvals(blocks(biclique))
+        values = np.linalg.svdvals(blocks(biclique))
         return bool(
             values[rank - 1] ** 2 > 1e-8 * values[0] ** 2 + 4 * variance * sum(map(len, biclique))
         )

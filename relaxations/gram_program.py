@@ -98,11 +98,12 @@ class GramProgram:
         value = scale * (gain - scale * residual @ (residual / self.counts) / 2)
         return float(value - (self.radius or 0.0) * spent)
 
-    def diagonal(self, multipliers: Multipliers, padding: float) -> Floats:
-        """D = d + μ, kept positive at a cost to the bound of about the share `padding`."""
-        weights = np.maximum(multipliers.diagonal, 0)
-        budget = weights.sum() if self.max_weight is None else self.max_weight
-        return weights + self.trace_weight * INSIDE + padding * budget / len(weights) + 1e-120
+    def diagonal(self, multipliers: Multipliers, factor: Floats, cost: float) -> Floats:
+        """D = d + μ, padded to keep it positive. That lowers the bound by about `cost`."""
+        level = self.radius or np.einsum("ij,ij->i", factor, factor).max() or 1.0
+        padding = 0.0 if self.max_weight == 0 else min(cost / level, self.max_weight or np.inf)
+        weights = np.maximum(multipliers.diagonal, 0) + padding / len(factor)
+        return weights + self.trace_weight * INSIDE + 1e-120
 
 
 def level_for(values: Floats, total: float) -> float:

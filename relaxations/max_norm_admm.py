@@ -17,11 +17,9 @@ from relaxations.gram_program import GramProgram, Multipliers, level_for
 FIRST_PENALTY, STEP_LENGTH, STEPS_PER_REPORT = 0.1, 1.618, 10
 # Only the positive eigenvalues are computed once fewer than this share were positive.
 PARTIAL_BELOW = 0.1
-JUMP = 3.0
 
 
-def max_norm_admm(program: GramProgram, *, truncate: bool = False) -> Iterator[Iterate]:
-    """`truncate` drops the eigenvalues below a clear jump, as the paper does. That is not exact."""
+def max_norm_admm(program: GramProgram) -> Iterator[Iterate]:
     side = sum(program.data.shape)
     copy, multiplier, penalty = np.zeros((side, side)), np.zeros((side, side)), FIRST_PENALTY
     rank, gap = side, 1.0
@@ -30,7 +28,6 @@ def max_norm_admm(program: GramProgram, *, truncate: bool = False) -> Iterator[I
             factor = _positive_part(
                 copy - (multiplier + program.trace_weight * np.eye(side)) / penalty, rank
             )
-            factor = _above_jump(factor) if truncate else factor
             cone, before, rank = factor @ factor.T, copy, factor.shape[1]
             copy = structured_step(program, cone + multiplier / penalty, penalty)
             apart = cone - copy
@@ -70,13 +67,6 @@ def _positive_part(matrix: Floats, expected: int) -> Floats:
     return vectors[:, values > 0] * np.sqrt(values[values > 0])
 
 
-def _above_jump(factor: Floats) -> Floats:
-    """The columns, which rise in size, from the first that is `JUMP` times the one below it."""
-    values = np.einsum("ij,ij->j", factor, factor)
-    jumps = np.flatnonzero((values[1:] > JUMP * values[:-1]) & (values[1:] > values[-1:] / 100))
-    return factor[:, jumps[0] + 1 :] if len(jumps) else factor
-
-
 def _iterate(
     program: GramProgram, factor: Floats, copy: Floats, exact: Floats, gap: float
 ) -> Iterate:
@@ -87,7 +77,8 @@ def _iterate(
     cells = np.flatnonzero(np.abs(corner) >= (program.entry_bound or np.inf))
     pressures = (2 * exact[:height, height:] + data.like(residual)).ravel()[cells]
     witness = Multipliers(residual, exact.diagonal(), cells, pressures)
-    diagonal, point = program.diagonal(witness, 0.1 * gap), program.feasible(factor)
+    point = program.feasible(factor)
+    diagonal = program.diagonal(witness, point, 0.1 * gap * program.primal(point))
     largest = gram_svd(program.scaled(witness, diagonal).toarray()).values.max(initial=0.0)
     dual = program.dual(witness, diagonal, largest)
     return Iterate(point, program.primal(point), witness._replace(diagonal=diagonal), dual)

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from certlr import __version__
-from certlr.cli.terminal import EXISTING_FILE, BadInput, say, tell
+from certlr.cli.terminal import DATA_FILE, EXISTING_FILE, BadInput, say, tell
 from certlr.text import gap_text, rounded_down, rounded_up
 
 EXIT_INVALID = 1
@@ -71,7 +71,7 @@ def certify() -> None:
 @click.argument("certificate", type=EXISTING_FILE)
 @click.option(
     "--data",
-    type=EXISTING_FILE,
+    type=DATA_FILE,
     multiple=True,
     help="Confirm that it is about this file; repeat for each.",
 )

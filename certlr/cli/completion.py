@@ -6,12 +6,12 @@ from typing import Any
 import click
 
 from certlr.cli import filling
-from certlr.cli.terminal import EXISTING_FILE
+from certlr.cli.terminal import DATA_FILE
 from certlr.problems import MatrixCompletion
 
 
 @click.command("completion")
-@click.argument("file", type=EXISTING_FILE)
+@click.argument("file", type=DATA_FILE)
 @click.option("--rank", type=int, help="The most that the rank may be.")
 @click.option("--ridge", default=0.0, help="Weight of the squared Frobenius norm.")
 @click.option("--nuclear", default=0.0, help="Weight of the nuclear norm.")

@@ -8,7 +8,7 @@ import click
 import numpy as np
 
 from certlr.cli import shared
-from certlr.cli.terminal import EXISTING_FILE, tell
+from certlr.cli.terminal import DATA_FILE, tell
 from certlr.files import Table, write_records
 from certlr.files.companions import Companion
 from certlr.problems import Problem
@@ -20,7 +20,7 @@ filling_options = shared.together(
     click.option("--output", type=shared.NEW_FILE, help="Write the filled table here."),
     click.option("--clip", is_flag=True, help="Keep written fills within their column's range."),
     click.option("--fit", is_flag=True, help="Write the fit in every cell, not only in the gaps."),
-    click.option("--candidate", type=EXISTING_FILE, help="Grade this fit, laid out like FILE."),
+    click.option("--candidate", type=DATA_FILE, help="Grade this fit, laid out like FILE."),
     shared.solving_options,
     shared.reading_options,
 )

@@ -6,15 +6,15 @@ from typing import Any
 import click
 
 from certlr.cli import filling, shared
-from certlr.cli.terminal import EXISTING_FILE
+from certlr.cli.terminal import DATA_FILE
 from certlr.problems import InductiveCompletion
 from certlr.problems.validation import InputError, require_dense
 
 
 @click.command("inductive")
-@click.argument("file", type=EXISTING_FILE)
+@click.argument("file", type=DATA_FILE)
 @click.option("--rank", type=int, required=True, help="The most that the rank may be.")
-@click.option("--features", type=EXISTING_FILE, help="B, with a row for each of FILE's columns.")
+@click.option("--features", type=DATA_FILE, help="B, with a row for each of FILE's columns.")
 @click.option("--gamma", default=1e6, show_default=True, help="Divides the penalty on U.")
 @click.option(
     "--new-columns", type=shared.NEW_FILE, help="Write here the columns that only FEATURES lists."

@@ -7,7 +7,7 @@ import click
 import numpy as np
 
 from certlr.cli import filling
-from certlr.cli.terminal import EXISTING_FILE
+from certlr.cli.terminal import DATA_FILE
 from certlr.problems import MaxNormCompletion
 
 # The hybrid estimator of the paper's Table 2.
@@ -15,7 +15,7 @@ MAX_WEIGHT_PER_NORM, TRACE_PER_MAX_WEIGHT = 0.2, 2e-4
 
 
 @click.command("max-norm")
-@click.argument("file", type=EXISTING_FILE)
+@click.argument("file", type=DATA_FILE)
 @click.option("--max-weight", type=float, help="Weight of the max-norm.  [default: 0.2·‖Y‖]")
 @click.option("--radius", type=float, help="In its place, the most that the max-norm may be.")
 @click.option(

@@ -6,13 +6,13 @@ from typing import Any
 import click
 
 from certlr.cli import filling
-from certlr.cli.terminal import EXISTING_FILE
+from certlr.cli.terminal import DATA_FILE
 from certlr.problems import MinimumRankCompletion
 from certlr.report import GapReport
 
 
 @click.command("min-rank")
-@click.argument("file", type=EXISTING_FILE)
+@click.argument("file", type=DATA_FILE)
 @click.option("--noise", type=float, help="The most for the errors' norm.  [default: 1e-9·‖A‖]")
 @click.option("--rank-hint", type=int, help="The rank to try first.  [default: estimate]")
 @filling.filling_options

@@ -6,12 +6,12 @@ from typing import Any
 import click
 
 from certlr.cli import filling
-from certlr.cli.terminal import EXISTING_FILE
+from certlr.cli.terminal import DATA_FILE
 from certlr.problems import NuclearNormCompletion
 
 
 @click.command("nuclear-norm")
-@click.argument("file", type=EXISTING_FILE)
+@click.argument("file", type=DATA_FILE)
 @click.option("--noise", default=0.0, help="The most for the norm of the errors.  [default: 0]")
 @click.option("--rank-hint", type=int, help="The rank to expect.  [default: estimate]")
 @filling.filling_options

@@ -6,13 +6,13 @@ from typing import Any
 import click
 
 from certlr.cli import filling, shared
-from certlr.cli.terminal import EXISTING_FILE
+from certlr.cli.terminal import DATA_FILE
 from certlr.problems import PredictiveCompletion
 
 
 @click.command("predictive")
-@click.argument("file", type=EXISTING_FILE)
-@click.option("--side", type=EXISTING_FILE, required=True, help="Y, with a row for each of FILE's.")
+@click.argument("file", type=DATA_FILE)
+@click.option("--side", type=DATA_FILE, required=True, help="Y, with a row for each of FILE's.")
 @click.option("--rank", type=int, required=True, help="The most that the rank may be.")
 @click.option("--side-weight", default=0.01, show_default=True, help="Weight of the error in Y.")
 @click.option("--nuclear", default=0.2, show_default=True, help="Weight of the nuclear norm.")

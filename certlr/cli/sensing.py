@@ -8,7 +8,7 @@ import click
 
 from certlr.cli import linear, shared
 from certlr.cli.executors import executor_of
-from certlr.cli.terminal import EXISTING_FILE, say
+from certlr.cli.terminal import DATA_FILE, say
 from certlr.files import Table
 from certlr.files.companions import Companion
 from certlr.many import certify_many
@@ -17,13 +17,13 @@ from certlr.report import GapReport
 
 
 @click.command("sensing")
-@click.argument("matrix", type=EXISTING_FILE)
-@click.argument("measurements", type=EXISTING_FILE)
+@click.argument("matrix", type=DATA_FILE)
+@click.argument("measurements", type=DATA_FILE)
 @click.option("--tolerance", type=float, help="The most for ‖Ax − b‖².  [default: (1e-9·‖b‖)²]")
 @click.option("--gamma", type=float, help="Divides the ridge term.  [default: √columns]")
-@click.option("--weights", type=EXISTING_FILE, help="A weight for each column.  [default: 1]")
+@click.option("--weights", type=DATA_FILE, help="A weight for each column.  [default: 1]")
 @click.option("--output", type=shared.NEW_FILE, help="Write x here.")
-@click.option("--candidate", type=EXISTING_FILE, help="Grade this x.")
+@click.option("--candidate", type=DATA_FILE, help="Grade this x.")
 @shared.solving_options
 @shared.reading_options
 def command(

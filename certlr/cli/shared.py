@@ -13,7 +13,7 @@ import click
 from certlr.certification import certify
 from certlr.cli.executors import executor_of
 from certlr.cli.terminal import say, tell
-from certlr.files import ReadOptions, Table, read_table
+from certlr.files import ReadOptions, Table, read_table, writing
 from certlr.files.companions import Companion
 from certlr.problems import Problem
 from certlr.problems.conversion import DUPLICATE_RULES
@@ -50,6 +50,9 @@ reading_options = together(
     click.option("--delimiter", help="One character, tab or space.  [default: detect]"),
     click.option("--decimal", type=click.Choice([".", ","]), help="[default: detect]"),
     click.option("--encoding", help="Such as utf-8 or cp1250.  [default: detect]"),
+    click.option("--sheet", help="The sheet of an xlsx file."),
+    click.option("--variable", help="The matrix in a MATLAB or npz file."),
+    click.option("--mask", help="The variable that is 0 at its gaps, or none."),
     click.option(
         "--duplicates",
         type=click.Choice(DUPLICATE_RULES),
@@ -105,6 +108,8 @@ def read_candidate(path: Path | None, table: Table) -> Floats | None:
     if path is None:
         return None
     raw = replace(table.options, center=False, standardize=False)
+    if writing.suffix_of(path) != writing.suffix_of(table.path):
+        raw = ReadOptions(layout="table", transpose=raw.transpose)
     rival, labels = read_table(path, raw).data, table.data.labels
     if rival.shape != table.data.shape:
         raise InputError(f"{path} is {rival.shape}, but the data are {table.data.shape}")
@@ -136,6 +141,7 @@ def require_writable(
         if path is not None
     ]
     for path in targets:
+        writing.require_format(path)
         folder = path.resolve().parent
         if path.exists() and not path.is_file():
             raise InputError(f"cannot write {path}: it is not a regular file")

@@ -7,7 +7,7 @@ import click
 import numpy as np
 
 from certlr.cli import shared
-from certlr.cli.terminal import EXISTING_FILE, tell
+from certlr.cli.terminal import DATA_FILE, tell
 from certlr.cross_validation import bi_cross_validate
 from certlr.files import Table, write_records
 from certlr.problems import SparsePlusLowRank
@@ -19,7 +19,7 @@ SHOWN_OUTLIERS = 10
 
 
 @click.command("sparse-low-rank")
-@click.argument("file", type=EXISTING_FILE)
+@click.argument("file", type=DATA_FILE)
 @click.option("--rank", type=int, required=True, help="The most that the rank may be.")
 @click.option("--sparsity", required=True, help="The most outliers: a count, or a share as in 5%.")
 @click.option("--low-rank-ridge", type=float, help="Weight of ‖X‖².  [default: 0.1/√n]")
@@ -30,7 +30,7 @@ SHOWN_OUTLIERS = 10
     "--sparse-output", type=shared.NEW_FILE, help="The sparse part.  [default: OUTPUT-sparse]"
 )
 @click.option("--outliers", type=shared.NEW_FILE, help="List every outlier here, largest first.")
-@click.option("--candidate", type=EXISTING_FILE, help="Grade this low-rank part.")
+@click.option("--candidate", type=DATA_FILE, help="Grade this low-rank part.")
 @shared.solving_options
 @shared.reading_options
 def command(

@@ -1,6 +1,7 @@
 """Reading users' files, and writing results back in the same form."""
 
 from certlr.files.options import ReadOptions
-from certlr.files.table import Table, read_table, write_records
+from certlr.files.table import Table, read, read_table
+from certlr.files.writing import write_records
 
-__all__ = ["ReadOptions", "Table", "read_table", "write_records"]
+__all__ = ["ReadOptions", "Table", "read", "read_table", "write_records"]

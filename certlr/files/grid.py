@@ -3,12 +3,10 @@
 import codecs
 import csv
 import io
-import os
 import re
 from collections import Counter
 from dataclasses import dataclass, field
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 from certlr.files.cells import looks_numeric
@@ -16,7 +14,7 @@ from certlr.files.options import ReadOptions
 from certlr.problems.validation import InputError
 from certlr.text import counted
 
-MAX_FILE_BYTES = 500_000_000
+MAX_CELLS = 40_000_000
 WHITESPACE = " "
 DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
 MARKS = (
@@ -26,15 +24,6 @@ MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-BINARY = {
-    b"PK\x03\x04": "a zip, xlsx or npz",
-    b"\x1f\x8b": "a gzip",
-    b"MATLAB ": "a MATLAB",
-    b"\x93NUMPY": "a NumPy",
-    b"PAR1": "a Parquet",
-    b"\xd0\xcf\x11\xe0": "an Excel",
-    b"%%MatrixMarket": "a Matrix Market",
-}
 
 
 @dataclass
@@ -48,14 +37,19 @@ class Grid:
     notes: list[str] = field(default_factory=list)
 
 
-def read_grid(path: str | os.PathLike[str], options: ReadOptions) -> Grid:
-    if (size := os.path.getsize(path)) > MAX_FILE_BYTES:
+def require_cells(count: int, limit: int = MAX_CELLS) -> None:
+    if count > limit:
         raise InputError(
-            f"the file has {size:,} bytes, past the limit of {MAX_FILE_BYTES:,} for text; load it "
-            "in Python and pass an array"
+            f"the file has about {count:,} cells, past the limit of {limit:,} for a table; save it "
+            "as npy or Matrix Market, or as plain triples"
         )
+
+
+def read_grid(content: bytes, options: ReadOptions) -> Grid:
+    if len(content) > MAX_CELLS:
+        require_cells(content.count(b"\n") + max(content.count(d.encode()) for d in DELIMITERS))
     notes: list[str] = []
-    text = _decode(Path(path).read_bytes(), options.encoding, notes).lstrip("\ufeff")
+    text = _decode(content, options.encoding, notes).lstrip("\ufeff")
     lines = io.StringIO(text.rstrip("\x1a"), newline="").readlines()
     skipped, delimiter = options.skip_lines or 0, options.delimiter
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0])):
@@ -63,6 +57,11 @@ def read_grid(path: str | os.PathLike[str], options: ReadOptions) -> Grid:
     delimiter = delimiter or _guess_delimiter(lines[skipped:])
     grid = _split(lines, skipped, delimiter)
     grid.notes = notes
+    return tidied(grid, options)
+
+
+def tidied(grid: Grid, options: ReadOptions) -> Grid:
+    """Without titles, and rectangular."""
     if not grid.rows:
         raise InputError("the file holds no data")
     if options.skip_lines is None:
@@ -72,9 +71,6 @@ def read_grid(path: str | os.PathLike[str], options: ReadOptions) -> Grid:
 
 
 def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
-    for start, kind in BINARY.items():
-        if content.startswith(start):
-            raise InputError(f"this is {kind} file; save it as CSV, or pass an array from Python")
     encoding = encoding or next((name for mark, name in MARKS if content.startswith(mark)), None)
     if encoding is None and b"\0" in content[:4096]:
         even, odd = content[:4096:2].count(0), content[1:4096:2].count(0)
@@ -87,7 +83,7 @@ def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
         if encoding is not None:
             raise InputError(f"the file is not valid {encoding}: {error}") from None
     notes.append("The file is not UTF-8, so labels were read as Windows-1252; see --encoding.")
-    return "".join(_WINDOWS[byte] for byte in content)
+    return content.decode("latin-1").translate(_WINDOWS)
 
 
 _WINDOWS = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)]

@@ -19,7 +19,23 @@ _COLUMN_NAME = re.compile(r"(col|column|item|movie|product|j)[ _]?(id|index)?", 
 _VALUE_NAME = re.compile(r"value|val|rating|score|count|entry|x|v", re.I)
 
 
-class Wide:
+class _OnSheet:
+    sheet: Sheet
+
+    @property
+    def header(self) -> list[str] | None:
+        return self.sheet.header
+
+    @property
+    def delimiter(self) -> str:
+        return self.sheet.grid.delimiter
+
+    @property
+    def notes(self) -> list[str]:
+        return self.sheet.notes
+
+
+class Wide(_OnSheet):
     """One line for each row, and one field for each column."""
 
     name, lists_entries = "a table", False
@@ -60,7 +76,7 @@ class Wide:
             yield cells
 
 
-class Triples:
+class Triples(_OnSheet):
     """One line for each entry: row, column, value. Further fields are ignored."""
 
     name, lists_entries, named = "row, column, value triples", True, (True, True)
@@ -166,11 +182,15 @@ def _keys(column: Column) -> bool:
 
 
 def _numbered(column: Column) -> tuple[Integers, list[str]]:
-    """Each line's index and the distinct labels: rising if whole numbers, else as they come."""
     labels = column.labels()
     if "" in labels:
         line = column.lines[labels.index("")]
         raise InputError(f"line {line}, column {column.name!r}: a triple's label is empty")
+    return ordered_labels(labels)
+
+
+def ordered_labels(labels: list[str]) -> tuple[Integers, list[str]]:
+    """Each label's index and the distinct labels: rising if whole numbers, else as they come."""
     distinct = list(dict.fromkeys(labels))
     if all(map(str.isdecimal, distinct)):
         distinct.sort(key=lambda text: (len(text), text))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from certlr.files.cells import CellReader
 from certlr.problems.conversion import DUPLICATE_RULES
 from certlr.problems.validation import InputError, one_of, whole_number
 
@@ -22,6 +23,9 @@ class ReadOptions:
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    sheet: str | None = None
+    variable: str | None = None
+    mask: str | None = None
     duplicates: str = "refuse"
     transpose: bool = False
     center: bool = False
@@ -41,6 +45,8 @@ class ReadOptions:
             items = getattr(self, name)
             if not isinstance(items, list | tuple) or not all(isinstance(i, str) for i in items):
                 raise InputError(f"{name} must be a list of strings")
+        if not all(isinstance(n, str | None) for n in (self.sheet, self.variable, self.mask)):
+            raise InputError("a sheet, variable or mask is given by its name")
         self._check_text_options()
 
     def _check_text_options(self) -> None:
@@ -54,6 +60,21 @@ class ReadOptions:
                 "".encode(self.encoding)
             except (LookupError, TypeError, ValueError):
                 raise InputError(f"unknown text encoding {self.encoding!r}") from None
+
+    def require_suited(self, kind: str, *, bare: bool) -> None:
+        """Refuse an option that would have no effect on a file of this format."""
+        unsuited = (
+            ["header", "row_names", "skip_lines", "delimiter"] if bare else ["variable", "mask"]
+        )
+        for name in unsuited + ["sheet"] * (kind != "xlsx"):
+            if getattr(self, name) is not None:
+                raise InputError(f"--{name.replace('_', '-')} does not apply to a {kind} file")
+        if bare and self.layout == "triples":
+            raise InputError(f"--layout triples does not apply to a {kind} file")
+
+    def numeric_codes(self) -> list[float]:
+        codes = map(CellReader(".", ()), self.missing)
+        return [code for code in codes if code is not None]
 
     def given(self) -> dict[str, Any]:
         """The options that differ from their defaults, as JSON values."""

@@ -30,6 +30,8 @@ def observe(data: Any, *, duplicates: str = "refuse") -> Observations:
     one_of("rule for duplicates", duplicates, DUPLICATE_RULES)
     if isinstance(data, Observations):
         return data
+    if isinstance(getattr(data, "data", None), Observations):  # What `certlr.read` gives.
+        return data.data
     if sparse.issparse(data):
         return _from_sparse(data, duplicates)
     if is_frame(data):
@@ -58,7 +60,9 @@ def frame_values(name: str, frame: Any) -> Floats:
 
 def float_table(name: str, table: Any) -> Floats:
     """A new matrix with no gaps, from an array, a sparse array or pandas. A vector is a column."""
-    if sparse.issparse(table):
+    if isinstance(getattr(table, "data", None), Observations):  # What `certlr.read` gives.
+        table = table.matrix()
+    elif sparse.issparse(table):
         check_shape(table.shape)
         require_dense(table.shape, name, "pass fewer columns")
         table = table.toarray()
@@ -112,9 +116,20 @@ def from_triples(
     """Sort (row, column, value) triples, dropping NaN and merging repeats of one cell."""
     check_shape(shape)
     seen = ~np.isnan(values)
-    cells = rows[seen].astype(np.int64) * shape[1] + columns[seen]
+    if not seen.all():
+        rows, columns, values = rows[seen], columns[seen], values[seen]
+    # A counting sort is several times quicker, but it would add up repeats.
+    matrix = sparse.coo_array((values, (rows, columns)), shape=shape).tocsr()
+    if matrix.nnz == len(values):
+        indices = (
+            None
+            if matrix.nnz == shape[0] * shape[1]
+            else matrix.indices.astype(np.int32, copy=False)
+        )
+        return Observations(shape, matrix.data, _starts(np.diff(matrix.indptr)), indices, labels)
+    cells = rows.astype(np.int64) * shape[1] + columns
     order = np.argsort(cells, kind="stable")
-    cells, values = cells[order], values[seen][order]
+    cells, values = cells[order], values[order]
     repeated, repeats = cells[1:] == cells[:-1], None
     if repeated.any() and duplicates == "keep":
         first = np.append(True, ~repeated)

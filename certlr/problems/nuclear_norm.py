@@ -37,4 +37,5 @@ class NuclearNormCompletion(MatrixProblem):
 
     @cached_property
     def zero_tolerance(self) -> float:
+        """A norm of 1e-18 of the data's: this objective is not a sum of squares."""
         return 1e-9 * math.sqrt(super().zero_tolerance)

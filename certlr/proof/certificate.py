@@ -20,7 +20,10 @@ FORMAT = 1
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """The claim lower ≤ optimum ≤ objective of `point` ≤ upper, and the evidence for it."""
+    """The claim lower ≤ optimum ≤ objective of `point` ≤ upper, and the evidence for it.
+
+    For the nuclear norm alone, the point is first moved to within the noise, if it is outside.
+    """
 
     problem: Problem
     lower: float
@@ -100,11 +103,15 @@ def check_certificate(certificate: Certificate | str | os.PathLike[str]) -> Verd
         if not isinstance(certificate, Certificate):
             certificate = Certificate.load(certificate)
         problem, lower, upper = certificate.problem, certificate.lower, certificate.upper
+        require(
+            all(isinstance(claim, int | float) for claim in (lower, upper)),
+            "a claim is not a double",
+        )
         reached = upper_bound(problem, certificate.point).proven
         require(reached <= upper, f"it claims upper = {upper!r}; its point proves {reached!r}")
         floor = lower_bound(problem, certificate.witness).proven
         require(lower <= floor, f"it claims lower = {lower!r}; its witness proves {floor!r}")
-        require(lower >= 0, "it claims a negative lower bound")
+        require(0 <= lower <= upper, "its lower bound is negative, or above its upper bound")
     except (Unproven, InputError) as error:
         return Verdict(False, str(error))
     except MemoryError:

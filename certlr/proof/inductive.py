@@ -17,6 +17,7 @@ from certlr.proof.spectrum import squared_singular_values, top
 
 def objective(problem: InductiveCompletion, point: InductiveFit) -> Ball:
     """S need not have norm 1: U can take its scale, at the penalty ‖U‖²‖S‖²/γ."""
+    require(isinstance(point, InductiveFit), "the point has no loadings")
     require_feasible(point, problem.shape, problem.rank)
     features, unit = problem.features, problem.data.unit
     count = problem.shape[1] if features is None else features.shape[1]
@@ -42,7 +43,9 @@ class Residual(Witness):
     def bound(self, problem: InductiveCompletion) -> Ball:
         inner, squares = alignment(problem, self.residual)
         working, matrix = problem.working, problem.working.like(self.residual)
-        if problem.features is None:
+        if problem.rank == 0:
+            largest = Ball(0.0)
+        elif problem.features is None:
             largest = squared_singular_values(matrix, 1)[0]
         else:
             rows, features = (

@@ -13,6 +13,9 @@ from certlr.proof.evidence import require_floats
 
 
 def require_feasible(point: LowRank, shape: tuple[int, int], rank: int | None) -> None:
+    require(isinstance(point, LowRank), "the point is not a pair of factors")
+    require_floats("the left factor", point.left, (None, None))
+    require_floats("the right factor", point.right, (None, None))
     require(point.shape == shape, f"the point is {point.shape}, but the data are {shape}")
     require(
         rank is None or point.rank <= rank,

@@ -9,13 +9,14 @@ from typing import Any
 from certlr.problems.observations import unit_above
 from certlr.problems.predictive import PredictiveCompletion, PredictiveFit
 from certlr.proof import completion
-from certlr.proof.ball import TINY, Ball
+from certlr.proof.ball import TINY, Ball, require
 from certlr.proof.evidence import Checker, require_floats
 from certlr.proof.gram import largest_entry
 from certlr.proof.spectrum import tail
 
 
 def objective(problem: PredictiveCompletion, point: PredictiveFit) -> Ball:
+    require(isinstance(point, PredictiveFit), "the point has no coefficients")
     value = completion.objective(problem.completion, point)
     require_floats("coefficients", point.coefficients, (problem.shape[1], problem.side.shape[1]))
     if problem.side_weight == 0 or not (problem.side.any() or point.coefficients.any()):

@@ -23,6 +23,7 @@ from certlr.proof.tree import FREE, IN, Tree, each_node, split_support
 
 
 def objective(problem: SparsePlusLowRank, point: Decomposition) -> Ball:
+    require(isinstance(point, Decomposition), "the point is not a decomposition")
     require_feasible(point.low_rank, problem.shape, problem.rank)
     count, unit = len(point.cells), problem.data.unit
     require(count <= problem.sparsity, f"the point has {count} outliers, more than the sparsity")
@@ -58,6 +59,11 @@ class Split(Witness):
 
     def bound(self, problem: SparsePlusLowRank) -> Ball:
         table = problem.working.dense()
+        if problem.rank == 0:  # X is 0, so the optimum is known.
+            data = Ball(table[~np.isnan(table)], TINY)
+            return data.squares() - top_entries(data * data, problem.sparsity) / (
+                1 + Ball(problem.sparse_ridge)
+            )
         entries = self.entry_terms(problem, table, np.broadcast_to(np.int8(FREE), table.shape))
         return entries - top(gram(Ball(self.multiplier)), problem.rank)
 

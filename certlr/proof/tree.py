@@ -74,7 +74,9 @@ class Tree(Witness):
             inner = self.splits[nodes] != LEAF
             least = np.minimum(least, floors[~inner].min(axis=0, initial=math.inf))
             if inner.any():
-                halves = np.concatenate(rules.split(regions[inner], self.splits[nodes[inner]]))
+                # In a narrow type, the rules' arithmetic on the codes could wrap round.
+                codes = self.splits[nodes[inner]].astype(np.int64)
+                halves = np.concatenate(rules.split(regions[inner], codes))
                 first = children[nodes[inner]]
                 below = (np.append(first, first + 1), halves, np.tile(floors[inner], (2, 1)))
                 for start in range(0, len(halves), batch):

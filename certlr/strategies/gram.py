@@ -40,7 +40,7 @@ def follow(
 ) -> list[float]:
     """Solve until the gap closes, and offer both sides. Values become scale·(value + constant)."""
     problem: Any = run.problem
-    history, stalled, due = list[float](), Stall(window=60, share=0.05), run.seconds + 3
+    history, stalled, due = list[float](), Stall(window=150, share=0.05), run.seconds + 3
     point = dual = None
     with single_blas_thread():
         for iterate in run.within_budget(iterates):

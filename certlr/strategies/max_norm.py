@@ -70,7 +70,7 @@ def factored(run: Run) -> list[float]:
     return _solve(run, gram_factored(program, start, run.rng, run.should_stop), constant)
 
 
-def admm(run: Run, *, iterations: int = 100_000, truncate: bool = False) -> list[float]:
+def admm(run: Run, *, iterations: int = 100_000) -> list[float]:
     problem: Any = run.problem
     if sum(problem.working.shape) > MAX_ADMM_SIDE:
         raise InputError(
@@ -78,7 +78,7 @@ def admm(run: Run, *, iterations: int = 100_000, truncate: bool = False) -> list
         )
     program, constant = program_of(problem, problem.data.unit)
     reports = -(-whole_number("iterations", iterations, least=1) // 10)
-    return _solve(run, islice(max_norm_admm(program, truncate=truncate), reports), constant)
+    return _solve(run, islice(max_norm_admm(program), reports), constant)
 
 
 def _formulate(problem: MaxNormCompletion, divisor: float) -> Formulation:
@@ -89,8 +89,11 @@ def _formulate(problem: MaxNormCompletion, divisor: float) -> Formulation:
     model = gram_model(program, constant)
 
     def witness() -> Scaling:
-        found = model.multipliers()
-        found = found._replace(diagonal=program.diagonal(found, 1e-5))
+        found, sizes = (
+            model.multipliers(),
+            np.abs(np.diag(model.variables["Z"].value))[:, None] ** 0.5,
+        )
+        found = found._replace(diagonal=program.diagonal(found, sizes, 1e-5 * model.problem.value))
         return _witness(found, divisor / problem.data.unit)
 
     return Formulation(model, witness)

@@ -158,6 +158,17 @@ def _project(problem: NuclearNormCompletion, candidate: Any) -> tuple[LowRank, f
     return point, excess * problem.data.unit if excess > 1e-12 * np.sqrt(len(errors)) else 0.0
 
 
+def _warn(problem: NuclearNormCompletion, point: LowRank) -> list[str]:
+    errors = Sampled(problem.working.matrix).errors(*problem.working.restrict(point)).data
+    excess = float(np.linalg.norm(errors)) - faces.noise_of(problem)
+    moved = (
+        f"The factors miss the noise by {excess * problem.data.unit:.3g}. The upper bound is for "
+        "them with their observed entries moved that far towards the data."
+    )
+    far = excess > 1e-6 * np.linalg.norm(problem.working.matrix.data)
+    return [moved] * bool(far) + fill_warnings(problem.data, point, 0, True)
+
+
 def _advise(run: Run) -> list[str]:
     return [
         "The problem is convex, so the gap is the solver's alone. The answer has rank "
@@ -173,6 +184,6 @@ STRATEGY = Strategy(
     certify=_certify,
     project=_project,
     advise=_advise,
-    warn=lambda problem, point: fill_warnings(problem.data, point, 0, True),
+    warn=_warn,
     fill=lambda problem, point, clip: fill(problem.data, point, clip=clip),
 )

@@ -133,7 +133,11 @@ def _bound(run: Run) -> None:
     problem: Any = run.problem
     run.begin("completion bound", 0.9)
     inner = inner_run(run, problem.completion)
-    if run.point is not None and inner.offer_point(run.point) > 0 and not run.settings.thorough:
+    if (
+        run.point is not None
+        and min(inner.offer_point(run.point), inner.upper) > 0
+        and not run.settings.thorough
+    ):
         allowed = max(run.settings.gap, INNER_SHARE * EXPECTED_GAP) * run.upper / inner.upper
         start, inner = inner.point, inner_run(run, problem.completion, gap=min(allowed / 2, 0.1))
         inner.offer_point(start)

@@ -102,7 +102,7 @@ def test_layouts_and_options(read, content, options, expected):
         (CLEAN, {"columns": ["name"]}, "'zoë' is not a number"),
         (CLEAN, {"encoding": "ascii"}, "not valid ascii"),
         (CLEAN, {"encoding": "hex"}, "unknown text encoding"),
-        (b"PK\x03\x04", {}, "save it as CSV"),
+        (b"PK\x03\x04", {}, "zip file cannot be read"),
     ],
 )
 def test_doubtful_files_are_refused(read, content, options, cause):

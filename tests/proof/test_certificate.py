@@ -135,3 +135,15 @@ def test_certificates_of_every_released_format_still_verify(saved):
     assert verdict.valid
     assert verdict.lower == (np.inf if manifest["lower"] is None else manifest["lower"])
     assert verdict.lower > 0
+
+
+def test_points_and_claims_of_the_wrong_kind_are_rejected():
+    proof = certlr.certify(certlr.MatrixCompletion([[1, 2], [2, 5], [np.nan] * 2], 1)).certificate
+    hidden = certlr.LowRank(np.vstack([proof.point.left[:2], [np.nan]]), proof.point.right)
+    for change, reason in (
+        ({"point": hidden}, "NaN"),
+        ({"point": proof.point.dense()}, "not a pair"),
+        ({"lower": np.float32(proof.lower)}, "not a double"),
+        ({"lower": -1.0}, "negative"),
+    ):
+        assert reason in certlr.verify(replace(proof, **change)).reason

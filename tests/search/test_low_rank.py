@@ -11,6 +11,7 @@ from oracles import completion_optimum, corrupted_table, random_table, split_opt
 import certlr
 from certlr.proof.ball import Unproven
 from certlr.proof.check import lower_bound
+from certlr.proof.completion import SubspaceTree
 from certlr.proof.subspace import CHARTS, Subspaces
 
 
@@ -115,3 +116,14 @@ def test_each_relaxation_and_solver_can_bound_the_nodes(relaxation, solver):
     )
     assert (root.nodes, searched.nodes > 0) == (0, True)
     assert root.lower < searched.lower <= split_optimum(table, 1, 3, 0.5, 0.2, starts=2)
+
+
+def test_a_narrow_integer_type_does_not_change_what_a_split_means(monkeypatch):
+    problem, seen = certlr.MatrixCompletion(np.arange(101.0)[None], 1), []
+    monkeypatch.setattr(
+        Subspaces, "split", lambda _, regions, codes: seen.append(codes) or (regions,) * 2
+    )
+    nodes = np.array([[100, -1, -1], [-1, -1, -1]], dtype=np.int8)
+    shared = (True, np.arange(101), np.array([-1]), 1, np.zeros((0, 101)))
+    lower_bound(problem, SubspaceTree(*nodes, np.zeros((0, 302)), None, *shared))
+    assert (seen[0] + 100).tolist() == [200]
