@@ -54,7 +54,7 @@ def side_admm() -> Rows:
             "`admm`": f"{theirs:,.0f}, {their_error:.4f}"
             + (f", {met(close)}" if sizes[2] == 5 else ""),
             "`certify`": f"{ours:,.0f}, {our_error:.4f}, "
-            "{met(ours < theirs and our_error < 0.005)}",
+            f"{met(ours < theirs and our_error < 0.005)}",
             "Proven gap": f"{gap_text(gap)}, {met(gap <= target)}",
             "Time": seconds(time),
         }
@@ -95,7 +95,7 @@ def side_fast_impute() -> Rows:
             "Default": f"{mape:.2f}%, {met(mape <= figure)}",
             "Time": seconds(result.seconds),
             "`certify`": f"{gap_text(report.gap)} in {seconds(report.seconds)}, "
-            "{met(report.gap <= 1e-3)}",
+            f"{met(report.gap <= 1e-3)}",
         }
 
 

@@ -23,6 +23,7 @@ def certify(
     time_limit: float = 60.0,
     seed: int = 0,
     candidate: Any = None,
+    start: Any = None,
     heuristic: str | None = None,
     relaxation: str | None = None,
     solver: str = "auto",
@@ -45,6 +46,8 @@ def certify(
         Seeds every random choice.
     candidate
         Another tool's answer to grade, as a dense matrix or a pair of factors.
+    start
+        A point to start the heuristic from, in any form that `candidate` may have.
     heuristic, relaxation
         Use only the one named; see `methods`. By default certlr chooses as it goes.
     solver
@@ -92,6 +95,9 @@ def certify(
         if saved is not None:
             run.offer_point(saved.point)
         objective, moved = (None, None) if candidate is None else _grade(run, strategy, candidate)
+        if start is not None:
+            run.start = strategy.project(problem, start)[0]
+            run.offer_point(run.start)
         with run.interruptible():
             strategy.certify(run)
             _search(run, strategy, saved)

@@ -2,6 +2,7 @@
 
 import html
 import math
+import os
 import textwrap
 from dataclasses import dataclass
 from enum import StrEnum
@@ -93,6 +94,14 @@ class GapReport:
         if fill is None or self.solution is None:
             raise InputError(f"this {self.problem.name} report has no table to fill")
         return fill(self.problem, self.solution, clip)
+
+    def save_html(
+        self, path: str | os.PathLike[str], *, certificate: str | os.PathLike[str] | None = None
+    ) -> None:
+        """Write one self-contained page. It names `certificate` as the file to verify."""
+        from certlr.page import write_page
+
+        write_page(self, path, certificate)
 
     def to_dict(self) -> dict[str, Any]:
         """The report as JSON values, with None for infinity."""

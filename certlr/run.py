@@ -68,7 +68,10 @@ class Run:
         watch: Callable[[Step], None] | None = None,
         parent: "Run | None" = None,
     ) -> None:
-        self.problem, self.settings, self._watch = problem, settings, watch
+        self.problem: Any = problem
+        self.settings, self._watch = settings, watch
+        #: A feasible point that the caller wants the first descent to start from.
+        self.start: Any = None
         #: A run on a subproblem stops when the run that it serves does.
         self._parent = parent
         self.rng = np.random.default_rng(settings.seed)

@@ -60,8 +60,8 @@ def scaled_descent(
     """ScaledGD of Tong, Ma and Chi. The step is halved whenever it would raise the loss."""
     fit = spectral_start(data.data, rank, rng)
     errors = data.errors(*fit.factors())
+    yield fit
     while step > 1e-6:
-        yield fit
         slopes: tuple[Floats, Floats] = errors @ fit.right, errors.T @ fit.left / fit.values
         left, right = (
             f + step / data.density * s for f, s in zip(fit.factors(), slopes, strict=True)
@@ -69,5 +69,6 @@ def scaled_descent(
         trial = data.errors(left, right)
         if trial.data @ trial.data < errors.data @ errors.data:
             fit, errors = product_svd(left, right).above(0.0), trial
+            yield fit
         else:
             step /= 2

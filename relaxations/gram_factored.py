@@ -104,7 +104,7 @@ def gram_factored(
     """From `factor`, and from the multiplier G if one is known."""
     residual = np.zeros(program.data.data.nnz) if residual is None else residual
     centre = Multipliers(residual, np.zeros(len(factor)), np.zeros(0, np.int64), np.zeros(0))
-    gap, firmness, primal = 1.0, FIRMNESS, 0.0
+    gap, firmness, primal = 1.0, FIRMNESS, program.primal(factor)
     while True:
         centre = _with_pressed_cells(program, centre, factor)
         lagrangian = _Lagrangian(program, centre, firmness, factor)
@@ -113,7 +113,7 @@ def gram_factored(
         lagrangian(factor)
         centre = lagrangian.best
 
-        diagonal = program.diagonal(centre, factor, 0.3 * min(gap, 0.1) * primal)
+        diagonal = program.diagonal(centre, primal, 0.3 * min(gap, 0.1))
         matrix, roots = program.scaled(centre, diagonal), np.sqrt(diagonal)[:, None]
         whole = gram_svd(factor)
         whole = whole.above(1e-4 * whole.values.max(initial=0.0))
@@ -131,11 +131,11 @@ def gram_factored(
         yield Iterate(point, primal, centre._replace(diagonal=diagonal), dual)
         gap = min(gap, max(1 - dual / (primal + 1e-300), 1e-12))
         # Firmer penalties speed the primal up, and softer ones make the multipliers less noisy.
-        unscaled = program.dual(centre, program.diagonal(centre, factor, 0.0), 2.0)
+        unscaled = program.dual(centre, program.diagonal(centre, primal, 0.0), 2.0)
         if unscaled - dual > 25 * abs(primal - unscaled):
             firmness = max(firmness * 0.9, 0.1)
         elif abs(primal - unscaled) > unscaled - dual:
-            firmness = min(firmness * 1.2, 1e4)
+            firmness = min(firmness * 1.2, 3 * FIRMNESS)
 
         room = min(MAX_FACTOR_CELLS // len(factor), len(factor)) - factor.shape[1]
         new = outside.above(2 * (1 + 0.1 * gap)).leading(max(room, 0))

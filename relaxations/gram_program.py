@@ -98,11 +98,10 @@ class GramProgram:
         value = scale * (gain - scale * residual @ (residual / self.counts) / 2)
         return float(value - (self.radius or 0.0) * spent)
 
-    def diagonal(self, multipliers: Multipliers, factor: Floats, cost: float) -> Floats:
-        """D = d + μ, padded to keep it positive. That lowers the bound by about `cost`."""
-        level = self.radius or np.einsum("ij,ij->i", factor, factor).max() or 1.0
-        padding = 0.0 if self.max_weight == 0 else min(cost / level, self.max_weight or np.inf)
-        weights = np.maximum(multipliers.diagonal, 0) + padding / len(factor)
+    def diagonal(self, multipliers: Multipliers, objective: float, share: float) -> Floats:
+        """D = d + μ, padded to keep it positive. That costs about `share` of the objective."""
+        padding = share * (objective / self.radius if self.radius else self.max_weight or 0.0)
+        weights = np.maximum(multipliers.diagonal, 0) + padding / sum(self.data.shape)
         return weights + self.trace_weight * INSIDE + 1e-120
 
 

@@ -78,7 +78,7 @@ def _iterate(
     pressures = (2 * exact[:height, height:] + data.like(residual)).ravel()[cells]
     witness = Multipliers(residual, exact.diagonal(), cells, pressures)
     point = program.feasible(factor)
-    diagonal = program.diagonal(witness, point, 0.1 * gap * program.primal(point))
+    diagonal = program.diagonal(witness, program.primal(point), 0.1 * gap)
     largest = gram_svd(program.scaled(witness, diagonal).toarray()).values.max(initial=0.0)
     dual = program.dual(witness, diagonal, largest)
     return Iterate(point, program.primal(point), witness._replace(diagonal=diagonal), dual)

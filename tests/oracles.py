@@ -138,3 +138,15 @@ def sensing_instance(seed):
     tolerance = rng.choice([1e-6, 0.01, 0.1, 0.4]) * measurements @ measurements
     weights = rng.uniform(0.3, 3, width) if seed % 3 == 0 else np.ones(width)
     return matrix, measurements, tolerance, rng.choice([0.3, 3.0, 100.0]), weights
+
+
+def regression_optimum(matrix, target, sparsity, ridge):
+    """Every support, by least squares with the ridge as further rows."""
+    size, best = min(sparsity, matrix.shape[1]), target @ target
+    for support in combinations(range(matrix.shape[1]), size):
+        tall, long = (
+            np.vstack([matrix[:, support], ridge**0.5 * np.eye(size)]),
+            np.append(target, np.zeros(size)),
+        )
+        best = min(best, np.sum((tall @ np.linalg.lstsq(tall, long)[0] - long) ** 2))
+    return best

@@ -53,6 +53,13 @@ class _Problems(click.Group):
         return importlib.import_module(f"certlr.cli.{PROBLEMS[cmd_name].module()}").command
 
 
+class _Sweeps(_Problems):
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        from certlr.cli.sweeps import as_sweep
+
+        return as_sweep(super().get_command(ctx, cmd_name))
+
+
 @click.group(cls=_Main, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="certlr")
 def main() -> None:
@@ -65,6 +72,11 @@ def main() -> None:
 @main.group(cls=_Problems)
 def certify() -> None:
     """Solve a problem from a file, and prove how good the answer is."""
+
+
+@main.group(cls=_Sweeps)
+def path() -> None:
+    """Sweep one parameter: the proven gap and the held-out error at each value."""
 
 
 @main.command()

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from certlr.cli import filling
+from certlr.cli import filling, sweeps
 from certlr.cli.terminal import DATA_FILE
 from certlr.problems import MatrixCompletion
 
@@ -24,4 +24,9 @@ def command(file: Path, rank: int | None, ridge: float, nuclear: float, **option
     the three.
     """
     table = filling.read(file, options)
+    # A placeholder, for the tuning or the sweep to replace.
+    if rank is None and (options["tune"] or sweeps.swept(options) == "rank"):
+        rank = 1
+    elif sweeps.swept(options) in ("ridge", "nuclear") and not (ridge or nuclear):
+        ridge, nuclear = (1.0 * (sweeps.swept(options) == name) for name in ("ridge", "nuclear"))
     filling.solve(MatrixCompletion(table.data, rank, ridge=ridge, nuclear=nuclear), table, options)

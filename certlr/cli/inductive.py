@@ -13,7 +13,7 @@ from certlr.problems.validation import InputError, require_dense
 
 @click.command("inductive")
 @click.argument("file", type=DATA_FILE)
-@click.option("--rank", type=int, required=True, help="The most that the rank may be.")
+@click.option("--rank", type=int, help="The most that the rank may be.")
 @click.option("--features", type=DATA_FILE, help="B, with a row for each of FILE's columns.")
 @click.option("--gamma", default=1e6, show_default=True, help="Divides the penalty on U.")
 @click.option(
@@ -33,6 +33,7 @@ def command(
     U and S minimise (‖USᵀBᵀ − A‖² on the observed entries + ‖U‖²/GAMMA)/(rows·columns), with RANK
     columns each and ‖S‖ = 1. Without features, B is the identity.
     """
+    rank = shared.needed("rank", rank, options)
     if new_columns is not None and (options["center"] or options["standardize"]):
         raise InputError("--new-columns cannot undo centring, since a new column has no mean yet")
     table = filling.read(file, options, [features], [new_columns])

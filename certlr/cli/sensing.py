@@ -13,6 +13,7 @@ from certlr.files import Table
 from certlr.files.companions import Companion
 from certlr.many import certify_many
 from certlr.problems import CompressedSensing
+from certlr.problems.validation import InputError
 from certlr.report import GapReport
 
 
@@ -52,6 +53,8 @@ def command(
         source = _source(table, vectors, 0, weighting)
         reports = {"x": shared.solve(problem, source, options, candidate=rival)}
         shared.present(reports["x"], options, *linear.entries(reports["x"], table))
+    elif options["tune"] or options["report"] or options.get("over"):
+        raise InputError("--tune, --report and sweeps take one column of measurements")
     else:
         proofs = [
             options["certificate"] and shared.beside(options["certificate"], str(at + 1))

@@ -11,8 +11,10 @@ from typing import Any
 import click
 
 from certlr.certification import certify
+from certlr.cli import sweeps
 from certlr.cli.executors import executor_of
-from certlr.cli.terminal import say, tell
+from certlr.cli.terminal import NEW_FILE, say, tell
+from certlr.extras import optional
 from certlr.files import ReadOptions, Table, read_table, writing
 from certlr.files.companions import Companion
 from certlr.problems import Problem
@@ -22,7 +24,6 @@ from certlr.report import GapReport
 from certlr.strategies.base import SOLVERS
 from certlr.text import counted
 
-NEW_FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
 SPELLED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
 SOLVING = ("gap", "time_limit", "seed", "heuristic", "relaxation", "solver", "progress")
 SEARCHING = ("node_limit", "patience", "checkpoint")
@@ -73,6 +74,10 @@ solving_options = together(
     click.option("--scheduler", metavar="ADDRESS", help="Search on this Dask cluster."),
     click.option("--checkpoint", type=NEW_FILE, help="Save the search here, and resume from it."),
     click.option("--certificate", type=NEW_FILE, help="Write the proof here."),
+    click.option("--report", type=NEW_FILE, help="Write an HTML page here."),
+    click.option(
+        "--tune", is_flag=True, help="Choose the parameters not given by cross-validation."
+    ),
     click.option("--json", "as_json", is_flag=True, help="Print one JSON object."),
     click.option("--progress/--no-progress", default=True, help="Show progress on long runs."),
 )
@@ -135,9 +140,11 @@ def require_writable(
     outputs: list[Path | None], inputs: list[Path | None], options: dict[str, Any]
 ) -> None:
     """Fail before the solve, not after it."""
+    if options.get("report") is not None:
+        optional("matplotlib", "plot", "--report")
     targets = [
         path
-        for path in [*outputs, options["certificate"], options.get("checkpoint")]
+        for path in [*outputs, *map(options.get, ("certificate", "checkpoint", "report"))]
         if path is not None
     ]
     for path in targets:
@@ -164,8 +171,19 @@ def _same(first: Path, second: Path) -> bool:
 
 def solve(problem: Problem, source: Any, options: dict[str, Any], **extra: Any) -> GapReport:
     """Certify, and record in the certificate where the data came from."""
+    problem = sweeps.tuned(problem, options) if options["tune"] else problem
     with executor_of(options["workers"], options["scheduler"]) as executor:
+        if sweeps.swept(options):
+            sweeps.print_path(problem, options, settings(options) | {"executor": executor})
+            raise click.exceptions.Exit(0)
         return sourced(certify(problem, executor=executor, **settings(options), **extra), source)
+
+
+def needed(name: str, value: Any, options: dict[str, Any]) -> Any:
+    """A parameter that must be given, unless it is about to be tuned or swept."""
+    if value is None and not options["tune"] and sweeps.swept(options) != name:
+        raise InputError(f"pass --{name}, or --tune to have it chosen")
+    return 1 if value is None else value
 
 
 def settings(options: dict[str, Any]) -> dict[str, Any]:
@@ -192,6 +210,9 @@ def present(
         if remarks := report.remarks():
             tell(remarks)
     save(report, options["certificate"])
+    if options["report"] is not None:
+        report.save_html(options["report"], certificate=options["certificate"])
+        tell(f"Wrote the report to {options['report']}.")
 
 
 def save(report: GapReport, path: Path | None) -> None:

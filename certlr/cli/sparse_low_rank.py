@@ -20,7 +20,7 @@ SHOWN_OUTLIERS = 10
 
 @click.command("sparse-low-rank")
 @click.argument("file", type=DATA_FILE)
-@click.option("--rank", type=int, required=True, help="The most that the rank may be.")
+@click.option("--rank", type=int, help="The most that the rank may be.")
 @click.option("--sparsity", required=True, help="The most outliers: a count, or a share as in 5%.")
 @click.option("--low-rank-ridge", type=float, help="Weight of ‖X‖².  [default: 0.1/√n]")
 @click.option("--sparse-ridge", type=float, help="Weight of ‖Y‖².  [default: 10/√n]")
@@ -49,6 +49,7 @@ def command(
     The parts X and Y minimise ‖D − X − Y‖² + LOW_RANK_RIDGE·‖X‖² + SPARSE_RIDGE·‖Y‖², where X has
     rank at most RANK and Y has at most SPARSITY entries. n is √(rows·columns).
     """
+    rank = shared.needed("rank", rank, options)
     ridges = {name: options[name] for name in ("low_rank_ridge", "sparse_ridge")}
     if cross_validate and set(ridges.values()) != {None}:
         raise InputError("--cross-validate chooses both ridge weights, so give neither")

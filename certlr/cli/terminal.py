@@ -9,6 +9,7 @@ import click
 from certlr.text import printable
 
 EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+NEW_FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
 DATA_FILE = click.Path(exists=True, dir_okay=False, allow_dash=True, path_type=Path)
 
 

@@ -9,6 +9,7 @@ from certlr.problems.nuclear_norm import NuclearNormCompletion
 from certlr.problems.predictive import PredictiveCompletion
 from certlr.problems.sensing import CompressedSensing
 from certlr.problems.sparse_low_rank import SparsePlusLowRank
+from certlr.problems.sparse_regression import SparseRegression
 
 PROBLEMS: dict[str, type[Problem]] = {
     problem.name: problem
@@ -21,5 +22,6 @@ PROBLEMS: dict[str, type[Problem]] = {
         MaxNormCompletion,
         NuclearNormCompletion,
         MinimumRankCompletion,
+        SparseRegression,
     )
 }

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -23,6 +23,10 @@ class LinearProblem(Problem):
     @property
     @abstractmethod
     def right_side(self) -> Floats: ...
+
+    @abstractmethod
+    def on_rows(self, rows: Any) -> Self:
+        """The like problem on the rows that a mask picks."""
 
     def _set_system(self, name: str) -> None:
         """Validate and copy the matrix, and the right side in the field `name`."""
@@ -48,7 +52,7 @@ class LinearProblem(Problem):
         fits = (ratios > 1 / MAX_COLUMN_RATIO) & (ratios < MAX_COLUMN_RATIO)
         if self.right_side.any() and not fits.all():
             raise InputError(
-                f"column {np.argmin(fits)} differs in scale from the right side by more than "
+                f"column {np.argmin(fits)} differs in scale from the rest by more than "
                 f"{MAX_COLUMN_RATIO:g} once weighted; {remedy}"
             )
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -63,6 +63,10 @@ class CompressedSensing(LinearProblem):
     @property
     def right_side(self) -> Floats:
         return self.measurements
+
+    def on_rows(self, rows: Any) -> Self:
+        part = {"matrix": self.matrix[rows], "measurements": self.measurements[rows]}
+        return replace(self, tolerance=self.tolerance * rows.mean(), **part)
 
     @cached_property
     def stretch(self) -> Floats:

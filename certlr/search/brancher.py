@@ -143,4 +143,4 @@ class Branching:
     #: (run, frame): the brancher; with the frame of an earlier one, a brancher that continues it.
     brancher: Callable[[Run, Mapping[str, Any] | None], Brancher]
     #: (run, hint): offers the run a point.
-    follow_hint: Callable[[Run, Any], None]
+    follow_hint: Callable[[Run, Any], object]

@@ -1,6 +1,6 @@
 """What a strategy consists of, and running a CVXPY model on behalf of one."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -62,6 +62,13 @@ class Strategy:
     #: (problem, point, clip): the data with their gaps filled.
     fill: Callable[[Any, Any, bool], Any] | None = None
     branching: Branching | None = None
+    #: For each parameter that is worth tuning, values to try, from the simplest fit on.
+    grid: Callable[[Any], Mapping[str, Sequence[Any]]] = lambda problem: {}
+    #: A good point with no bound, for cross-validation; by default the first heuristic's.
+    fit: Callable[[Run], object] | None = None
+
+    def quick_fit(self, run: Run) -> None:
+        (self.fit or next(iter(self.heuristics.values())).run)(run)
 
     def relaxation(self, problem: Any, name: str) -> RelaxationMethod:
         method = self.relaxations[one_of("relaxation", name, self.relaxations)]

@@ -36,9 +36,11 @@ def borrowed(names: list[str], convert: Callable[[Any, LowRank], Any]) -> Mappin
     def borrow(heuristic: Heuristic) -> Heuristic:
         @wraps(heuristic.run)
         def method(run: Run, **options: Any) -> list[float]:
-            problem: Any = run.problem
-            inner = inner_run(run, problem.completion)
+            problem = run.problem
+            inner = Run(problem.completion, replace(run.settings, time_limit=run.phase_remaining), parent=run)
             heuristic.run(inner, **options)
+            if inner.point is None:
+                return []
             return [run.offer_point(convert(problem, inner.point))]
 
         return Heuristic(f"{heuristic.summary}; sees only the data", method)

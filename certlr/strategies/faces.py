@@ -21,7 +21,7 @@ def noise_of(problem: Any) -> float:
 
 
 def likely_rank(run: Run, data: Sampled) -> int | None:
-    problem: Any = run.problem
+    problem = run.problem
     if problem.rank_hint is not None:
         return min(problem.rank_hint, data.shape[1])
     variance = noise_of(problem) ** 2 / problem.observed
@@ -29,7 +29,7 @@ def likely_rank(run: Run, data: Sampled) -> int | None:
 
 
 def face_of(run: Run, data: Sampled, rank: int | None) -> Face | None:
-    problem: Any = run.problem
+    problem = run.problem
     variance = noise_of(problem) ** 2 / problem.observed
     return None if rank is None else find_face(data, rank, variance, run.rng, run.should_stop)
 

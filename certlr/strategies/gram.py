@@ -10,10 +10,17 @@ from certlr.problems.solutions import LowRank
 from certlr.problems.validation import Floats
 from certlr.proof.evidence import Witness
 from certlr.run import Run, Stall
-from heuristics.factors import Svd
+from heuristics.factors import Svd, product_svd, sketched_svd
 from heuristics.threads import single_blas_thread
 from relaxations.gram_factored import Iterate
 from relaxations.gram_program import Multipliers
+
+
+def first_factor(run: Run, data: Any, rank: int) -> Floats:
+    """From the caller's start if there is one, and otherwise from the data's SVD."""
+    if run.start is None or run.start.rank == 0:
+        return stacked(sketched_svd(data, rank, run.rng))
+    return stacked(product_svd(*run.problem.working.restrict(run.start)))
 
 
 def stacked(svd: Svd) -> Floats:
@@ -39,7 +46,7 @@ def follow(
     constant: float = 0.0,
 ) -> list[float]:
     """Solve until the gap closes, and offer both sides. Values become scale·(value + constant)."""
-    problem: Any = run.problem
+    problem = run.problem
     history, stalled, due = list[float](), Stall(window=150, share=0.05), run.seconds + 3
     point = dual = None
     with single_blas_thread():

@@ -14,7 +14,7 @@ from certlr.problems.solutions import LowRank
 from certlr.problems.validation import Floats, non_negative, positive, whole_number
 from certlr.proof.inductive import Pattern, Residual
 from certlr.run import Run, Stall
-from certlr.strategies import completion
+from certlr.strategies import completion, grids
 from certlr.strategies.base import (
     Formulation,
     Heuristic,
@@ -72,7 +72,7 @@ def _from_low_rank(problem: InductiveCompletion, point: LowRank) -> InductiveFit
 
 
 def _follow(run: Run, fits: Iterable[Inductive], tolerance: float) -> list[float]:
-    problem: Any = run.problem
+    problem = run.problem
     history, last, stalled = [], None, Stall(window=2, share=2 * tolerance)
     for last in run.within_budget(fits):
         history.append(last.objective * problem.data.unit**2 / problem.cells)
@@ -85,12 +85,16 @@ def _follow(run: Run, fits: Iterable[Inductive], tolerance: float) -> list[float
 
 def als(run: Run, *, tolerance: float = 1e-9, iterations: int = 500) -> list[float]:
     """The penalty starts strong and falls to its value, which avoids many poor local minima."""
-    problem: Any = run.problem
+    problem = run.problem
     tolerance, most = (
         non_negative("tolerance", tolerance),
         whole_number("iterations", iterations, least=1),
     )
     solver = _solver(problem)
+    if run.start is not None and run.start.rank == problem.rank:
+        return _follow(
+            run, islice(solver.sweeps(_restrict(problem, solver, run.start)), most), tolerance
+        )
     fit = solver.start(problem.rank, run.rng)
     if fit.left.size:
         ridge = 0.2 * solver.data.density * np.sum(solver.right(fit.loadings) ** 2, axis=0).min()
@@ -106,7 +110,7 @@ def als(run: Run, *, tolerance: float = 1e-9, iterations: int = 500) -> list[flo
 def imc(
     run: Run, *, ridge: float = 0.1, tolerance: float = 1e-4, iterations: int = 50
 ) -> list[float]:
-    problem: Any = run.problem
+    problem = run.problem
     solver, most = _solver(problem), whole_number("iterations", iterations, least=1)
     fits = solver.sweeps(
         solver.start(problem.rank, run.rng), non_negative("ridge", ridge) / problem.data.unit
@@ -122,7 +126,7 @@ def on_sphere(
     shrinking: bool = True,
     iterations: int = 50,
 ) -> list[float]:
-    problem: Any = run.problem
+    problem = run.problem
     solver, most = _solver(problem), whole_number("iterations", iterations, least=1)
     options: dict[str, Any] = {
         "angle": positive("angle", angle),
@@ -146,7 +150,7 @@ def on_sphere(
 
 
 def _relax(run: Run) -> None:
-    problem: Any = run.problem
+    problem = run.problem
     run.begin("perspective relaxation", 0.7)
     solver, scale = _solver(problem), problem.data.unit**2 / problem.cells
     start = (
@@ -211,7 +215,7 @@ RELAXATIONS = {
 
 
 def _certify(run: Run) -> None:
-    problem: Any = run.problem
+    problem = run.problem
     with single_blas_thread():
         run.begin(run.settings.heuristic or "fit", 0.5)
         HEURISTICS[run.settings.heuristic or "als"].run(run)
@@ -229,7 +233,7 @@ def _certify(run: Run) -> None:
 
 
 def _advise(run: Run) -> list[str]:
-    problem: Any = run.problem
+    problem = run.problem
     if "perspective" not in run.estimates or run.point.rank == 0:
         return []
     solver = _solver(problem)
@@ -274,4 +278,5 @@ STRATEGY = Strategy(
     advise=_advise,
     warn=_warn,
     fill=lambda problem, point, clip: fill(problem.data, point, clip=clip),
+    grid=lambda problem: {"rank": grids.ranks(problem), "gamma": [0.1, 1, 10, 100, 1e4, 1e6]},
 )

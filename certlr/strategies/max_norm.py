@@ -15,7 +15,7 @@ from certlr.proof.ball import Unproven
 from certlr.proof.check import upper_bound
 from certlr.proof.max_norm import Scaling
 from certlr.run import Run
-from certlr.strategies import gram
+from certlr.strategies import gram, grids
 from certlr.strategies.base import (
     Formulation,
     Heuristic,
@@ -25,7 +25,7 @@ from certlr.strategies.base import (
     run_relaxation,
 )
 from certlr.strategies.candidates import nearest_low_rank
-from heuristics.factors import product_svd, sketched_svd
+from heuristics.factors import product_svd
 from heuristics.sampled import Sampled
 from relaxations.gram_factored import Iterate, gram_factored
 from relaxations.gram_program import GramProgram, Multipliers
@@ -59,19 +59,19 @@ def _witness(multipliers: Multipliers, scale: float = 1.0) -> Scaling:
 
 
 def _solve(run: Run, iterates: Iterable[Iterate], constant: float) -> list[float]:
-    problem: Any = run.problem
+    problem = run.problem
     return gram.follow(run, "semidefinite", iterates, _witness, problem.data.unit**2, constant)
 
 
 def factored(run: Run) -> list[float]:
-    problem: Any = run.problem
+    problem = run.problem
     program, constant = program_of(problem, problem.data.unit)
-    start = program.feasible(gram.stacked(sketched_svd(program.data.data, STARTING_RANK, run.rng)))
+    start = program.feasible(gram.first_factor(run, program.data.data, STARTING_RANK))
     return _solve(run, gram_factored(program, start, run.rng, run.should_stop), constant)
 
 
 def admm(run: Run, *, iterations: int = 100_000) -> list[float]:
-    problem: Any = run.problem
+    problem = run.problem
     if sum(problem.working.shape) > MAX_ADMM_SIDE:
         raise InputError(
             f"ADMM is limited to {MAX_ADMM_SIDE:,} rows and columns together; use 'factored'"
@@ -89,11 +89,8 @@ def _formulate(problem: MaxNormCompletion, divisor: float) -> Formulation:
     model = gram_model(program, constant)
 
     def witness() -> Scaling:
-        found, sizes = (
-            model.multipliers(),
-            np.abs(np.diag(model.variables["Z"].value))[:, None] ** 0.5,
-        )
-        found = found._replace(diagonal=program.diagonal(found, sizes, 1e-5 * model.problem.value))
+        found = model.multipliers()
+        found = found._replace(diagonal=program.diagonal(found, model.problem.value, 1e-5))
         return _witness(found, divisor / problem.data.unit)
 
     return Formulation(model, witness)
@@ -111,7 +108,7 @@ RELAXATIONS = {
 
 
 def _certify(run: Run) -> None:
-    problem: Any = run.problem
+    problem = run.problem
     if run.closed:
         return
     if run.settings.solver not in ("auto", "structured"):
@@ -157,4 +154,8 @@ STRATEGY = Strategy(
     advise=_advise,
     warn=lambda problem, point: fill_warnings(problem.data, point, 0, True),
     fill=lambda problem, point, clip: fill(problem.data, point, clip=clip),
+    grid=lambda problem: (
+        {"trace_weight": grids.shares_of_norm(problem, 0.05, 0.015, 0.004, 0.001)}
+        | ({} if problem.radius else {"max_weight": grids.shares_of_norm(problem, 2, 0.6, 0.2)})
+    ),
 )

@@ -10,7 +10,7 @@ from certlr.problems import MatrixCompletion, MinimumRankCompletion, NuclearNorm
 from certlr.problems.solutions import LowRank
 from certlr.proof.min_rank import Bicliques, Pattern
 from certlr.run import Run
-from certlr.strategies import completion, faces, nuclear_norm
+from certlr.strategies import completion, faces, grids, nuclear_norm
 from certlr.strategies.base import (
     Formulation,
     Heuristic,
@@ -31,12 +31,12 @@ SAFETY = 1.02
 
 
 def _offer(run: Run, point: Svd) -> float:
-    problem: Any = run.problem
+    problem = run.problem
     return run.offer_point(problem.working.lift(*point.factors()))
 
 
 def facial_reduction(run: Run, *, polish: bool = True) -> list[float]:
-    problem: Any = run.problem
+    problem = run.problem
     data = Sampled(problem.working.matrix)
     face = faces.required_face(run, data)
     point = faces.point_on(run, data, face).leading(face.rank)
@@ -45,7 +45,7 @@ def facial_reduction(run: Run, *, polish: bool = True) -> list[float]:
 
 def rank_search(run: Run) -> list[float]:
     """Least squares at ranks that grow by half until one fits, and then by bisection."""
-    problem: Any = run.problem
+    problem = run.problem
     failed, history, widest = max(int(run.lower), 1) - 1, [], problem.working.shape[1]
     while failed + 1 < min(run.upper, widest + 1) and not run.should_stop():
         rank = min(failed + 1 + failed // 2, widest)
@@ -62,7 +62,7 @@ def rank_search(run: Run) -> list[float]:
 
 def _blocks(run: Run) -> None:
     """Rule out as high a rank as can be, from the top down."""
-    problem: Any = run.problem
+    problem = run.problem
     data, wanted = Sampled(problem.working.matrix), SAFETY * faces.noise_of(problem) ** 2
     run.begin("bicliques", 0.5)
     if data.shape[0] * data.shape[1] > MAX_MASK_CELLS or run.closed:
@@ -91,7 +91,7 @@ def _blocks(run: Run) -> None:
 
 
 def _patterns(run: Run) -> None:
-    problem: Any = run.problem
+    problem = run.problem
     for rank in range(int(min(run.upper, problem.working.shape[1])), max(int(run.lower), 1), -1):
         lesser = MatrixCompletion(problem.data, rank - 1)
         if run.should_stop() or not pattern.promising(lesser):
@@ -125,7 +125,7 @@ RELAXATIONS = {
 
 
 def _certify(run: Run) -> None:
-    problem: Any = run.problem
+    problem = run.problem
     if run.closed:
         return
     with blas_threads_for(problem.shape):
@@ -152,7 +152,7 @@ def _certify(run: Run) -> None:
 
 
 def _default_fit(run: Run) -> None:
-    problem: Any = run.problem
+    problem = run.problem
     data = Sampled(problem.working.matrix)
     if (face := faces.face_of(run, data, faces.likely_rank(run, data))) is not None:
         fits = (
@@ -190,4 +190,6 @@ STRATEGY = Strategy(
     advise=_advise,
     warn=lambda problem, point: fill_warnings(problem.data, point, point.rank, False),
     fill=lambda problem, point, clip: fill(problem.data, point, clip=clip),
+    grid=lambda problem: {"noise": grids.shares_of_norm(problem, 0.7, 0.5, 0.3, 0.1, 0.03)},
+    fit=rank_search,
 )

@@ -10,7 +10,7 @@ from certlr.problems.solutions import LowRank
 from certlr.problems.validation import Floats
 from certlr.proof.nuclear_norm import Residual
 from certlr.run import Run, Settings
-from certlr.strategies import faces, gram
+from certlr.strategies import faces, gram, grids
 from certlr.strategies.base import (
     Formulation,
     Heuristic,
@@ -20,7 +20,7 @@ from certlr.strategies.base import (
     run_relaxation,
 )
 from certlr.strategies.candidates import nearest_low_rank
-from heuristics.factors import Svd, product_svd, sketched_svd
+from heuristics.factors import Svd, product_svd
 from heuristics.sampled import Sampled
 from heuristics.threads import blas_threads_for
 from relaxations.facial_reduction import reduced_system
@@ -38,12 +38,12 @@ def _program(problem: NuclearNormCompletion, divisor: float) -> GramProgram:
 
 
 def _offer(run: Run, point: Svd) -> list[float]:
-    problem: Any = run.problem
+    problem = run.problem
     return [run.offer_point(problem.working.lift(*point.factors()))]
 
 
 def facial_reduction(run: Run, *, polish: bool = False) -> list[float]:
-    problem: Any = run.problem
+    problem = run.problem
     data = Sampled(problem.working.matrix)
     face = faces.required_face(run, data)
     point = faces.point_on(run, data, face)
@@ -55,17 +55,19 @@ def factored(run: Run) -> list[float]:
 
 
 def _factored(run: Run, start: Svd | None, residual: Floats | None) -> list[float]:
-    problem: Any = run.problem
+    problem = run.problem
     program = _program(problem, problem.data.unit)
-    start = start or sketched_svd(program.data.data, STARTING_RANK, run.rng)
-    iterates = gram_factored(program, gram.stacked(start), run.rng, run.should_stop, residual)
+    factor = (
+        gram.stacked(start) if start else gram.first_factor(run, program.data.data, STARTING_RANK)
+    )
+    iterates = gram_factored(program, factor, run.rng, run.should_stop, residual)
     return gram.follow(
         run, "nuclear-norm", iterates, lambda found: Residual(found.residual), problem.data.unit
     )
 
 
 def _default_plan(run: Run) -> None:
-    problem: Any = run.problem
+    problem = run.problem
     data, point, residual = Sampled(problem.working.matrix), None, None
     run.begin("facial reduction", 0.6)
     if (face := faces.face_of(run, data, faces.likely_rank(run, data))) is not None:
@@ -126,7 +128,7 @@ RELAXATIONS = {
 
 
 def _certify(run: Run) -> None:
-    problem: Any = run.problem
+    problem = run.problem
     if run.closed:
         return
     with blas_threads_for(problem.shape):
@@ -186,4 +188,6 @@ STRATEGY = Strategy(
     advise=_advise,
     warn=_warn,
     fill=lambda problem, point, clip: fill(problem.data, point, clip=clip),
+    grid=lambda problem: {"noise": grids.shares_of_norm(problem, 0.7, 0.5, 0.3, 0.1, 0.03)},
+    fit=factored,
 )

@@ -13,7 +13,7 @@ from certlr.problems.solutions import LowRank
 from certlr.problems.validation import Floats, non_negative, positive, whole_number
 from certlr.proof.predictive import Pattern, Residual
 from certlr.run import Run, Stall
-from certlr.strategies import completion
+from certlr.strategies import completion, grids
 from certlr.strategies.base import (
     Formulation,
     Heuristic,
@@ -49,7 +49,7 @@ def with_coefficients(problem: PredictiveCompletion, point: LowRank) -> Predicti
 
 def descent(run: Run, *, tolerance: float = 1e-8, iterations: int = 3000) -> list[float]:
     """From the side information's own leading directions, and from the completion alone."""
-    problem: Any = run.problem
+    problem = run.problem
     tolerance, most = (
         non_negative("tolerance", tolerance),
         whole_number("iterations", iterations, least=1),
@@ -72,6 +72,8 @@ def descent(run: Run, *, tolerance: float = 1e-8, iterations: int = 3000) -> lis
             + 1e-6 * run.rng.standard_normal((data.shape[1], len(guided.values))),
         ),
     ]
+    if run.start is not None:
+        starts.insert(0, (run.start.left / problem.data.unit, run.start.right))
     if np.prod(problem.shape) <= RESTART_CELLS:
         starts += [
             tuple(run.rng.standard_normal((n, rank)) for n in problem.shape)
@@ -88,7 +90,7 @@ def descent(run: Run, *, tolerance: float = 1e-8, iterations: int = 3000) -> lis
 def admm(
     run: Run, *, penalty: float = 10.0, tolerance: float = 1e-4, iterations: int = 20
 ) -> list[float]:
-    problem: Any = run.problem
+    problem = run.problem
     (data, side, nuclear), rank = _scaled(problem), min(problem.rank, *problem.shape)
     options = {
         "penalty": positive("penalty", penalty),
@@ -112,7 +114,7 @@ def _scaled(problem: PredictiveCompletion) -> tuple[Sampled, Floats, float]:
 
 
 def _follow(run: Run, fits: Iterable[Fit], tolerance: float | None) -> list[float]:
-    problem: Any = run.problem
+    problem = run.problem
     history, last, unit = [], None, problem.data.unit
     stalled = Stall(window=5, share=5 * (tolerance or 0.0))
     with single_blas_thread():
@@ -130,7 +132,7 @@ def _follow(run: Run, fits: Iterable[Fit], tolerance: float | None) -> list[floa
 
 
 def _bound(run: Run) -> None:
-    problem: Any = run.problem
+    problem = run.problem
     run.begin("completion bound", 0.9)
     inner = inner_run(run, problem.completion)
     if (
@@ -195,7 +197,7 @@ RELAXATIONS = {
 
 
 def _certify(run: Run) -> None:
-    problem: Any = run.problem
+    problem = run.problem
     with blas_threads_for(problem.shape):
         run.begin(run.settings.heuristic or "fit", 0.4)
         HEURISTICS[run.settings.heuristic or "descent"].run(run)
@@ -234,4 +236,5 @@ STRATEGY = Strategy(
     advise=_advise,
     warn=lambda problem, point: fill_warnings(problem.data, point, 0, problem.nuclear > 0),
     fill=lambda problem, point, clip: fill(problem.data, point, clip=clip),
+    grid=lambda problem: {"rank": grids.ranks(problem), "nuclear": grids.nuclear_weights(problem)},
 )

@@ -1,10 +1,10 @@
 """The strategy for `MatrixCompletion`: a fit, cheap bounds, then stronger ones and restarts."""
 
-from typing import Any
 
 from certlr.fills import fill, fill_warnings
 from certlr.problems.solutions import LowRank
 from certlr.run import Run
+from certlr.strategies import grids
 from certlr.strategies.base import Heuristic, RelaxationMethod, Strategy, run_relaxation
 from certlr.strategies.candidates import nearest_low_rank
 from certlr.strategies.completion import branching, fitting, pattern, perspective
@@ -74,7 +74,7 @@ def _fit(run: Run, share: float) -> None:
 
 def _bound(run: Run, *, ascend: bool) -> None:
     """Witnesses read off the best fit first, then the relaxations themselves."""
-    problem: Any = run.problem
+    problem = run.problem
     patterned = pattern.promising(problem)
     if (problem.penalised or problem.working_rank == 0) and not run.closed:
         perspective.offer_residual(run)
@@ -88,7 +88,7 @@ def _bound(run: Run, *, ascend: bool) -> None:
 
 def _chosen_plan(run: Run) -> None:
     """Only the relaxation or the solver that the caller named."""
-    problem: Any = run.problem
+    problem = run.problem
     name = run.settings.relaxation
     suitable = {"perspective": problem.penalised, "pattern": pattern.promising(problem)}
     _fit(run, share=0.5)
@@ -109,4 +109,6 @@ STRATEGY = Strategy(
     warn=lambda problem, point: fill_warnings(problem.data, point, problem.rank, problem.penalised),
     branching=branching.BRANCHING,
     fill=lambda problem, point, clip: fill(problem.data, point, clip=clip),
+    grid=lambda problem: {"rank": grids.ranks(problem), "nuclear": grids.nuclear_weights(problem)},
+    fit=fitting.first_fit,
 )

@@ -1,7 +1,5 @@
 """Why a completion's gap remains, from its own numbers."""
 
-from typing import Any
-
 from certlr.problems import MatrixCompletion
 from certlr.run import Run
 from certlr.strategies.completion import fitting, pattern
@@ -13,7 +11,7 @@ RESOLUTION = 1e-11
 
 
 def advise(run: Run) -> list[str]:
-    problem: Any = run.problem
+    problem = run.problem
     if run.expired and not run.estimates:
         return []
     values, unit = problem.working.matrix.data, problem.data.unit
@@ -58,7 +56,7 @@ def _coverage(problem: MatrixCompletion) -> str:
 
 def _remedy(run: Run) -> str:
     """The residual is a tight witness once the penalty outweighs its strongest other direction."""
-    problem: Any = run.problem
+    problem = run.problem
     fit, unit = fitting.best_fit(run), problem.data.unit
     errors = problem.working.like(residual(problem.working.matrix, *fit.factors()))
     start = run.rng.standard_normal((errors.shape[1], 2))

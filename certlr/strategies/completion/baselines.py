@@ -100,13 +100,13 @@ def _on_sphere(run: Run, gamma: float, iterations: int, **options: Any) -> list[
 def _arguments(run: Run) -> tuple["Sampled", int]:
     from heuristics.sampled import Sampled
 
-    problem: Any = run.problem
+    problem = run.problem
     return Sampled(problem.working.matrix), problem.working_rank
 
 
 def _shrinkage(run: Run, given: float | None) -> float:
     """Half the nuclear weight, or without one a fiftieth of the largest singular value."""
-    problem: Any = run.problem
+    problem = run.problem
     if given is not None:
         return non_negative("shrinkage", given) / problem.data.unit
     largest = sketched_svd(problem.working.matrix, 1, run.rng).values.sum()
@@ -115,7 +115,7 @@ def _shrinkage(run: Run, given: float | None) -> float:
 
 def _follow(run: Run, fits: Iterable[Svd], tolerance: float, iterations: int) -> list[float]:
     """Stops once the objective changes by less than `tolerance` of itself."""
-    problem: Any = run.problem
+    problem = run.problem
     data, weights = _arguments(run)[0], fitting.penalty_of(problem)
     tolerance, most = (
         non_negative("tolerance", tolerance),

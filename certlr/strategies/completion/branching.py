@@ -33,7 +33,7 @@ class RowSpaceBrancher(NodeByNode):
     """A state is the parent's bound, the region, and the parent's witness."""
 
     def __init__(self, run: Run, frame: Mapping[str, Any] | None) -> None:
-        problem: Any = run.problem
+        problem = run.problem
         self._view, rank = _narrowest(problem), problem.working_rank
         self._table, self._penalty = self._view.table(problem), fitting.penalty_of(problem)
         self._groups, width = Groups(self._table, rank), len(self._view.columns)
@@ -127,7 +127,7 @@ def _promising(problem: MatrixCompletion) -> bool:
 
 def _follow_hint(run: Run, factors: tuple[Floats, Floats]) -> None:
     """The view may lack columns, which least squares then fits."""
-    problem: Any = run.problem
+    problem = run.problem
     view, table = _narrowest(problem), problem.working.dense()
     right = masked_least_squares(table if view.transposed else table.T, factors[0])
     right[view.columns] = factors[1]

@@ -1,14 +1,13 @@
 """Upper bounds for completion: which heuristic, from which start."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
 from certlr.problems import MatrixCompletion
 from certlr.problems.validation import InputError, non_negative, require_dense, whole_number
 from certlr.run import Run
-from heuristics.factors import Fit, Floats, Svd, dense_svd, product_svd
+from heuristics.factors import Fit, Floats, Svd, dense_svd, product_svd, residual, sketched_svd
 from heuristics.threads import single_blas_thread
 from heuristics.variable_projection import step_cost, variable_projection
 from relaxations.spectral_penalty import SpectralPenalty
@@ -39,33 +38,43 @@ def rank_binds(problem: MatrixCompletion) -> bool:
 
 def best_fit(run: Run) -> Svd:
     """The run's best point, for the working matrix."""
-    problem: Any = run.problem
+    problem = run.problem
     if run.point is None:
         first_fit(run)
     return product_svd(*problem.working.restrict(run.point)).above(0.0)
 
 
 def offer(run: Run, fit: Svd) -> None:
-    problem: Any = run.problem
+    problem = run.problem
     run.offer_point(problem.working.lift(*fit.above(0.0).factors()))
 
 
 def first_fit(run: Run) -> None:
-    problem: Any = run.problem
+    problem = run.problem
     exact = _closed_form(problem)
     if exact is not None:
         run.offer_point(problem.working.lift(*exact))
         return
     rank = problem.working_rank if rank_binds(problem) else min(problem.working_rank, STARTING_RANK)
-    if step_cost(problem.working.shape, rank) <= CHEAP_STEP:
+    if run.start is not None and run.start.rank > 0:
+        improve(run, _widened(run, product_svd(*problem.working.restrict(run.start)), rank))
+    elif step_cost(problem.working.shape, rank) <= CHEAP_STEP:
         follow(run, _projection(problem, _spectral_basis(problem, rank)))
     else:
         follow(run, _alternation(run, rank, None))
 
 
+def _widened(run: Run, fit: Svd, rank: int) -> Svd:
+    """With the residual's leading directions, up to `rank`."""
+    working = run.problem.working
+    errors = working.like(residual(working.matrix, *fit.factors()))
+    more = sketched_svd(errors, max(rank - len(fit.values), 0), run.rng)
+    return product_svd(*map(np.hstack, zip(fit.factors(), more.factors(), strict=True))).above(0.0)
+
+
 def improve(run: Run, start: Svd) -> None:
     """Descend from `start`, cut to the rank, with the best local method that is affordable."""
-    problem: Any = run.problem
+    problem = run.problem
     start = start.leading(problem.working_rank)
     if len(start.values) == 0 or run.settings.heuristic is not None:
         return
@@ -77,7 +86,7 @@ def improve(run: Run, start: Svd) -> None:
 
 def search_further(run: Run) -> None:
     """Finish the descent from the best point, and try other starts in case it is only local."""
-    problem: Any = run.problem
+    problem = run.problem
     if not rank_binds(problem) or _closed_form(problem) is not None:
         return
     run.begin("polish", 0.8)
@@ -96,14 +105,14 @@ def search_further(run: Run) -> None:
 
 
 def als(run: Run, *, tolerance: float = 1e-12, iterations: int = 2000) -> list[float]:
-    problem: Any = run.problem
+    problem = run.problem
     tolerance = non_negative("tolerance", tolerance)
     sweeps = whole_number("iterations", iterations, least=1)
     return follow(run, _alternation(run, problem.working_rank, None, tolerance, sweeps))
 
 
 def varpro(run: Run, *, restarts: int | None = None) -> list[float]:
-    problem: Any = run.problem
+    problem = run.problem
     rank = problem.working_rank
     count = MOST_RESTARTS if restarts is None else whole_number("restarts", restarts)
     if step_cost(problem.working.shape, rank) > LARGEST_STEP:
@@ -119,7 +128,7 @@ def varpro(run: Run, *, restarts: int | None = None) -> list[float]:
 
 def _restart(run: Run, most: int, *, adaptive: bool) -> list[float]:
     """Random starts. Adaptively, the more distinct minima turn up, the more are tried."""
-    problem: Any = run.problem
+    problem = run.problem
     shape, history, minima = (problem.working.shape[1], problem.working_rank), [], set[str]()
     for done in range(most):
         enough = adaptive and done >= RESTARTS_PER_MINIMUM * max(len(minima), 1)
@@ -132,7 +141,7 @@ def _restart(run: Run, most: int, *, adaptive: bool) -> list[float]:
 
 def follow(run: Run, fits: Iterable[Fit]) -> list[float]:
     """Run a heuristic while there is time, and offer its last iterate."""
-    problem: Any = run.problem
+    problem = run.problem
     history, last, unit = [], None, problem.data.unit
     try:
         with single_blas_thread():
@@ -158,7 +167,7 @@ def _alternation(
 ) -> Iterable[Fit]:
     from heuristics.als import alternating_least_squares
 
-    problem: Any = run.problem
+    problem = run.problem
     penalty = penalty_of(problem)
     require_dense((max(problem.shape), rank), "a factor", "pass a lower rank")
     # The residual's bound is off by about the square root of what a sweep still gains.

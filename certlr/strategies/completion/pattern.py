@@ -1,7 +1,6 @@
 """The pattern bound for completion: which part of the table it covers, and its two solvers."""
 
 from dataclasses import dataclass
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -124,7 +123,7 @@ def offer_closed_form(run: Run) -> None:
 
 def solve(run: Run, share: float = 1.0) -> None:
     """Raise the bound until it meets the fit or stops gaining."""
-    problem: Any = run.problem
+    problem = run.problem
     run.begin("pattern bound", share)
     (groups, best), unit = _start(run), problem.data.unit
     upper, wanted = run.upper / unit / unit, 0.5 * run.settings.gap
@@ -153,7 +152,7 @@ def _view(problem: MatrixCompletion) -> View:
 
 
 def _start(run: Run) -> tuple[Groups, Loans]:
-    problem: Any = run.problem
+    problem = run.problem
     view, rank = _view(problem), problem.working_rank
     most = MAX_LENDING_CELLS // (rank * len(view.columns))
     groups = Groups(view.table(problem), rank, most=most)
@@ -163,7 +162,7 @@ def _start(run: Run) -> tuple[Groups, Loans]:
 
 
 def _offer(run: Run, groups: Groups, loans: Loans) -> None:
-    problem: Any = run.problem
+    problem = run.problem
     unit = problem.data.unit
     if run.witness is None or loans.value * unit * unit > run.lower:
         shift = None if loans.shift is None else loans.shift[groups.seen]

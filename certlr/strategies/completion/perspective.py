@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 from certlr.problems import MatrixCompletion
 from certlr.proof.completion import Residual
@@ -51,7 +50,7 @@ def _formulate(problem: MatrixCompletion, divisor: float, rank: int | None) -> F
 
 def offer_residual(run: Run) -> None:
     """The best fit's own residual, which is the best witness whenever the relaxation is tight."""
-    problem: Any = run.problem
+    problem = run.problem
     run.begin("residual bound")
     _note_size(run)
     run.offer_witness(Residual(residual(problem.working.matrix, *fitting.best_fit(run).factors())))
@@ -59,7 +58,7 @@ def offer_residual(run: Run) -> None:
 
 def solve(run: Run, name: str, share: float = 1.0) -> None:
     """Solve the relaxation from the best fit, offer its witness, and round its point."""
-    problem: Any = run.problem
+    problem = run.problem
     penalty, unit = fitting.penalty_of(problem), problem.data.unit
     if name == "nuclear-norm":
         penalty = replace(penalty, rank=problem.working.shape[1])
@@ -94,7 +93,7 @@ def solve(run: Run, name: str, share: float = 1.0) -> None:
 
 
 def _iterates(run: Run, penalty: SpectralPenalty) -> Iterator[Relaxed]:
-    problem: Any = run.problem
+    problem = run.problem
     start, (height, width) = fitting.best_fit(run), problem.working.shape
     cells = height * width
     filled_in = problem.observed >= DENSE_SHARE * cells and width <= DENSE_WIDTH
@@ -106,7 +105,7 @@ def _iterates(run: Run, penalty: SpectralPenalty) -> Iterator[Relaxed]:
 
 
 def _note_size(run: Run) -> None:
-    problem: Any = run.problem
+    problem = run.problem
     if problem.working.shape[1] > MAX_GRAM_SIDE:
         run.note(
             f"Both sides exceed {MAX_GRAM_SIDE:,}, so the checker bounds singular values by "

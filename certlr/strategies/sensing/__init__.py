@@ -8,6 +8,7 @@ import numpy as np
 from certlr.proof.sensing import Inconsistent
 from certlr.run import Run
 from certlr.search.brancher import Branching
+from certlr.strategies import grids
 from certlr.strategies.base import Heuristic, RelaxationMethod, Strategy, run_relaxation
 from certlr.strategies.sensing import branching, fitting, models
 from certlr.strategies.sensing.relaxed import solve_root, system_of
@@ -65,7 +66,7 @@ def _least_squares(problem: Any) -> Any:
 def _prove_inconsistent(run: Run) -> None:
     """The rows that least squares misses may be few enough for exact arithmetic."""
     run.begin("least squares")
-    problem: Any = run.problem
+    problem = run.problem
     residual = _least_squares(problem)
     if np.linalg.norm(residual) > system_of(problem).radius:
         missed = np.abs(residual) > 1e-13 * np.abs(residual).max() + 1e-15
@@ -73,7 +74,7 @@ def _prove_inconsistent(run: Run) -> None:
 
 
 def _advise(run: Run) -> list[str]:
-    problem: Any = run.problem
+    problem = run.problem
     if run.point is None and not (run.expired and run.lower < math.inf):
         least = (float(np.linalg.norm(_least_squares(problem))) * problem.unit) ** 2
         return [
@@ -106,4 +107,7 @@ STRATEGY = Strategy(
         brancher=lambda run, _: branching.SensingBrancher.of(run),
         follow_hint=fitting.follow_hint,
     ),
+    grid=lambda problem: {
+        "tolerance": grids.rounded(np.sum(problem.measurements**2) * 0.4 ** np.arange(1, 9))
+    },
 )

@@ -33,7 +33,7 @@ class SensingBrancher(Brancher):
 
     @staticmethod
     def of(run: Run) -> "SensingBrancher":
-        problem: Any = run.problem
+        problem = run.problem
         system = system_of(problem)
         lengths = np.linalg.norm(system.columns, axis=1)
         even = lengths.max() <= 10 * np.median(lengths)
@@ -62,7 +62,7 @@ class SensingBrancher(Brancher):
 
 def backbone(run: Run, *, patience: int = 20_000) -> list[float]:
     """Search only the columns that basis pursuit uses. Its tree proves nothing about the rest."""
-    problem: Any = run.problem
+    problem = run.problem
     patience, point = whole_number("patience", patience), fitting.basis_pursuit(run, 1.0)
     kept = np.flatnonzero(point)
     if len(kept) == 0:

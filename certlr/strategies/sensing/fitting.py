@@ -39,7 +39,7 @@ def irwl1(
 
 
 def rounding(run: Run) -> list[float]:
-    problem: Any = run.problem
+    problem = run.problem
     return _finish(run, relax(run, system_of(problem), knee=1.0).point, True)
 
 
@@ -54,7 +54,7 @@ def local(run: Run) -> list[float]:
 
 def restart(run: Run) -> None:
     """Shake the best support until that has failed many times in a row: more, the more columns."""
-    problem: Any = run.problem
+    problem = run.problem
     system, fruitless, best = system_of(problem), 0, None
     patience = min(problem.shape[1] ** 3 // 100_000, FRUITLESS_SHAKES)
     while fruitless < patience and not (run.closed or run.should_stop()):
@@ -68,21 +68,21 @@ def restart(run: Run) -> None:
 
 
 def follow_hint(run: Run, point: Floats) -> None:
-    problem: Any = run.problem
+    problem = run.problem
     exact = fit_support(system_of(problem), np.flatnonzero(point))
     _improve(run, exact or _rounded(run, point))
 
 
 def basis_pursuit(run: Run, scales: Any) -> Floats:
     """Minimise Σ|xᵢ|/scalesᵢ within the tolerance, for x in the problem's own units."""
-    problem: Any = run.problem
+    problem = run.problem
     system, factors = system_of(problem), scales / problem.stretch
     scaled = system._replace(columns=system.columns * factors[:, None])
     return relax(run, scaled, knee=math.inf).point * scales
 
 
 def offer(run: Run, fit: SparseFit | None) -> list[float]:
-    problem: Any = run.problem
+    problem = run.problem
     if fit is None:
         return []
     if fit.objective < run.upper:
@@ -110,7 +110,7 @@ def project(problem: CompressedSensing, candidate: Any) -> tuple[Floats | None, 
 
 
 def _starts(run: Run) -> Iterator[Floats | None]:
-    problem: Any = run.problem
+    problem = run.problem
     yield None
     yield relax(run, system_of(problem), knee=1.0).point
     yield basis_pursuit(run, 1.0)
@@ -130,14 +130,14 @@ def _reweighted(run: Run, count: int, offset: float) -> Floats:
 
 
 def _finish(run: Run, point: Floats, rounded: bool) -> list[float]:
-    problem: Any = run.problem
+    problem = run.problem
     whole = None if rounded else fit_support(system_of(problem), np.flatnonzero(point))
     return offer(run, whole or _rounded(run, point))
 
 
 def _rounded(run: Run, point: Floats | None) -> SparseFit | None:
     """The fewest of the point's largest entries that are feasible; matching pursuit for None."""
-    problem: Any = run.problem
+    problem = run.problem
     system: System = system_of(problem)
     support: list[int] = []
     for support in greedy_support(system, None if point is None else _by_size(point)):
@@ -147,7 +147,7 @@ def _rounded(run: Run, point: Floats | None) -> SparseFit | None:
 
 
 def _improve(run: Run, fit: SparseFit | None) -> list[float]:
-    problem: Any = run.problem
+    problem = run.problem
     if fit is None:
         return []
     fits = list(run.within_budget(local_search(system_of(problem), fit)))

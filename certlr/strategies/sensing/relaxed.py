@@ -1,7 +1,7 @@
 """The problem as the solvers see it, and its convex relaxations by the active-set method."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -72,7 +72,7 @@ def root_witness(dual: Floats) -> SupportTree:
 
 
 def solve_root(run: Run) -> None:
-    problem: Any = run.problem
+    problem = run.problem
     run.begin("perspective relaxation", 0.5)
     system = system_of(problem)
     if np.linalg.norm(system.measurements) <= system.radius:

@@ -1,7 +1,6 @@
 """The strategy for `SparsePlusLowRank`: a fit, the split bound, then rounding and restarts."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from certlr.fills import fill, fill_warnings
 from certlr.problems import SparsePlusLowRank
 from certlr.problems.solutions import Decomposition, LowRank
 from certlr.run import Run
+from certlr.strategies import grids
 from certlr.strategies.base import Heuristic, RelaxationMethod, Strategy, run_relaxation
 from certlr.strategies.sparse_low_rank import baselines, branching, fitting, models, split
 from certlr.strategies.sparse_low_rank.advice import advise
@@ -54,7 +54,7 @@ RELAXATIONS = {
 
 
 def certify(run: Run) -> None:
-    problem: Any = run.problem
+    problem = run.problem
     name, chosen = run.settings.relaxation or "split", run.settings.heuristic
     with blas_threads_for(problem.working.shape):
         run.begin(chosen or "fit", 0.3)
@@ -85,4 +85,6 @@ STRATEGY = Strategy(
     warn=_warn,
     branching=branching.BRANCHING,
     fill=lambda problem, point, clip: fill(problem.data, point.low_rank, clip=clip),
+    grid=lambda problem: {"rank": grids.ranks(problem)},
+    fit=HEURISTICS["accelerated"].run,
 )

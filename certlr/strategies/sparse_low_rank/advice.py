@@ -1,7 +1,5 @@
 """Why a gap remains in sparse plus low rank, from the instance's own numbers."""
 
-from typing import Any
-
 import numpy as np
 
 from certlr.run import Run
@@ -10,7 +8,7 @@ from certlr.text import gap_text
 
 
 def advise(run: Run) -> list[str]:
-    problem: Any = run.problem
+    problem = run.problem
     if (reason := split.obstacle(problem)) is not None:
         return [f"The split bound was not used: {reason}."]
     if run.settings.relaxation not in (None, "split") or run.settings.heuristic:

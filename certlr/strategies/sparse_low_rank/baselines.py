@@ -16,7 +16,7 @@ from heuristics.factors import Svd, product_svd
 
 
 def godec(run: Run, *, tolerance: float = 1e-6, iterations: int = 500) -> list[float]:
-    problem: Any = run.problem
+    problem = run.problem
     plain = replace(instance_of(problem), ridge=0.0, sparse_ridge=0.0)
 
     def iterates() -> robust_pca.Iterates:
@@ -31,7 +31,7 @@ def godec(run: Run, *, tolerance: float = 1e-6, iterations: int = 500) -> list[f
 def pcp(
     run: Run, *, smoothing: float | None = None, tolerance: float = 1e-6, iterations: int = 500
 ) -> list[float]:
-    problem: Any = run.problem
+    problem = run.problem
     instance = instance_of(problem)
     if smoothing is None:  # √(2n) times the noise, which is estimated from a first fit.
         *_, parts = alternate(instance, run.rng, tolerance=1e-3)
@@ -51,7 +51,7 @@ def accaltproj(
     tolerance: float = 1e-6,
     iterations: int = 100,
 ) -> list[float]:
-    problem: Any = run.problem
+    problem = run.problem
     iterates = robust_pca.accelerated_projections(
         instance_of(problem),
         run.rng,
@@ -71,7 +71,7 @@ def descent(
     tolerance: float = 1e-6,
     iterations: int = 500,
 ) -> list[float]:
-    problem: Any = run.problem
+    problem = run.problem
     instance = instance_of(problem)
     share = instance.sparsity / (2 * problem.observed) if share is None else share
     iterates = robust_pca.factored_descent(
@@ -84,7 +84,7 @@ def _run(
     run: Run, iterates: robust_pca.Iterates, tolerance: float, iterations: int, least: int = 1
 ) -> list[float]:
     """Stops once X moves by less than `tolerance` of its norm."""
-    problem: Any = run.problem
+    problem = run.problem
     tolerance = non_negative("tolerance", tolerance)
     most = whole_number("iterations", iterations, least=1)
 

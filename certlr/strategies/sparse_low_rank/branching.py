@@ -37,7 +37,7 @@ class _Detail(NamedTuple):
 
 class SupportBrancher(NodeByNode):
     def __init__(self, run: Run, frame: Mapping[str, Any] | None) -> None:
-        problem: Any = run.problem
+        problem = run.problem
         self._instance = instance = fitting.instance_of(problem)
         self._solver, self._seconds = run.settings.solver, run.remaining
         self._plain = run.settings.relaxation == "perspective"

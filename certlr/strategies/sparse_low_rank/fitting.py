@@ -1,7 +1,6 @@
 """Upper bounds for sparse plus low rank: alternating minimisation from several starts."""
 
 from collections.abc import Iterable
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -41,7 +40,7 @@ def lift(problem: SparsePlusLowRank, parts: Parts) -> Decomposition:
 
 
 def best_factors(run: Run) -> tuple[Floats, Floats]:
-    problem: Any = run.problem
+    problem = run.problem
     if run.point is None:
         follow(run, alternate(instance_of(problem), run.rng, tolerance=1e-5))
     return problem.working.restrict(run.point.low_rank)
@@ -49,7 +48,7 @@ def best_factors(run: Run) -> tuple[Floats, Floats]:
 
 def follow(run: Run, iterates: Iterable[Parts]) -> list[float]:
     """Run a heuristic while there is time, and offer its last iterate."""
-    problem: Any = run.problem
+    problem = run.problem
     history, last, unit = [], None, problem.data.unit
     try:
         for last in run.within_budget(iterates):
@@ -63,11 +62,12 @@ def follow(run: Run, iterates: Iterable[Parts]) -> list[float]:
 def alternating(
     exact: bool, run: Run, *, tolerance: float = 1e-8, iterations: int = 1000, restarts: int = 0
 ) -> list[float]:
-    problem: Any = run.problem
+    problem = run.problem
     count = whole_number("restarts", restarts)
     iterates = alternate(
         instance_of(problem),
         run.rng,
+        start=run.start and problem.working.restrict(run.start.low_rank),
         exact=exact,
         tolerance=non_negative("tolerance", tolerance),
         iterations=whole_number("iterations", iterations, least=1),
@@ -80,7 +80,7 @@ def alternating(
 
 
 def restart(run: Run) -> None:
-    problem: Any = run.problem
+    problem = run.problem
     patience = min(MOST_FRUITLESS, 1 + FRUITLESS_CELLS // instance_of(problem).table.size)
     fruitless = 0
     while fruitless < patience and not (run.closed or run.should_stop()):
@@ -91,7 +91,7 @@ def restart(run: Run) -> None:
 
 def round_relaxation(run: Run, point: Floats, support: Floats) -> None:
     """Descend from the relaxed X, and from the data without the relaxed support's entries."""
-    problem: Any = run.problem
+    problem = run.problem
     instance = instance_of(problem)
     cells = largest_entries(support, instance.sparsity)[0]
     cleaned = instance.table.copy()
@@ -103,7 +103,7 @@ def round_relaxation(run: Run, point: Floats, support: Floats) -> None:
 
 def _perturb(run: Run) -> list[float]:
     """Start from the best X plus its errors, each scaled at random."""
-    problem: Any = run.problem
+    problem = run.problem
     instance, (left, right) = instance_of(problem), best_factors(run)
     point = left @ right.T
     errors = instance.observed(instance.table - point)
@@ -112,7 +112,7 @@ def _perturb(run: Run) -> list[float]:
 
 
 def descend(run: Run, start: Floats) -> list[float]:
-    problem: Any = run.problem
+    problem = run.problem
     instance = instance_of(problem)
     factors = sketched_svd(start, instance.rank, run.rng).factors()
     return follow(run, _promising(run, alternate(instance, run.rng, start=factors)))
@@ -120,7 +120,7 @@ def descend(run: Run, start: Floats) -> list[float]:
 
 def _promising(run: Run, iterates: Iterable[Parts]) -> Iterable[Parts]:
     """Give up on a descent that would need hundreds of steps at its pace to beat the best point."""
-    problem: Any = run.problem
+    problem = run.problem
     before, best = np.inf, run.upper / problem.data.unit / problem.data.unit
     for parts in iterates:
         yield parts

@@ -39,7 +39,7 @@ def fixed_roots(instance: Instance, share: Any) -> tuple[Floats, Floats]:
 
 
 def solve_perspective(run: Run) -> None:
-    problem: Any = run.problem
+    problem = run.problem
     if (reason := obstacle(problem)) is not None:
         raise InputError(f"the structured solver does not apply: {reason}")
     _solve(run, "perspective", fitting.instance_of(problem).ridge)
@@ -51,7 +51,7 @@ def solve(run: Run, *, a: float | None = None) -> None:
 
 
 def _solve(run: Run, name: str, share: float | None) -> None:
-    problem: Any = run.problem
+    problem = run.problem
     whole, unit = fitting.instance_of(problem), problem.data.unit
     run.begin(f"{name} bound", 0.8)
     with blas_threads_for(whole.table.shape):
@@ -84,7 +84,7 @@ def warm_start(instance: Instance, left: Floats, right: Floats) -> tuple[Floats,
 
 def _ascend(run: Run, admm: SplitAdmm, odds: Odds | None) -> tuple[Split, float | None]:
     """The best witness, and the relaxation's value if reached. `odds` move while it pays."""
-    problem: Any = run.problem
+    problem = run.problem
     upper = run.upper / problem.data.unit / problem.data.unit
     best, witness = -np.inf, Split(admm.witness.copy(), *admm.roots)
     settled, stalled = Stall(window=4, share=SHARE_OF_GAP), Stall(window=50, share=0.1)

@@ -1,0 +1,154 @@
+"""Sweeping a parameter with `certify_path`, and choosing parameters with `tune`."""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from certlr.certification import certify
+from certlr.held_out import Fold, folds_of
+from certlr.problems import Problem
+from certlr.problems.validation import InputError, non_negative, one_of, whole_number
+from certlr.report import GapReport, Status
+from certlr.run import Run, Settings
+from certlr.strategies import strategy_of
+
+# A fit that only serves to estimate an error need not be precise.
+FIT_GAP = 1e-2
+# With an executor, each task takes this many neighbouring values, warm-starting along them.
+VALUES_PER_TASK = 2
+
+
+def certify_path(
+    problem: Problem,
+    parameter: str,
+    values: Sequence[Any] | None = None,
+    *,
+    folds: int = 1,
+    executor: Executor | None = None,
+    **options: Any,
+) -> Any:
+    """Certify `problem` at each value of one parameter, starting each from the last answer.
+
+    Returns a DataFrame with a row for each value: the bounds on all the data, and the root mean
+    squared error of separate fits on `folds` held-out tenths. Its column `report` has each report.
+    `options` go to `certify`, so the time limit is for each value.
+    """
+    import pandas as pd
+
+    grid = strategy_of(problem).grid(problem)
+    one_of("parameter", parameter, problem.parameters())
+    if values is None and parameter not in grid:
+        raise InputError(f"there are no default values for {parameter}; pass some")
+    if refused := [n for n in ("candidate", "checkpoint", "start") if options.get(n) is not None]:
+        raise InputError(f"{refused[0]} is about one problem; use certify")
+    values = list(grid[parameter] if values is None else values)
+    problems = [_with(problem, {parameter: value}) for value in values]
+    sweep = partial(_sweep, folds=whole_number("folds", folds), options=options)
+    if executor is None:
+        results = sweep(problems)
+    else:
+        options["progress"] = False
+        tasks = [
+            problems[at : at + VALUES_PER_TASK] for at in range(0, len(values), VALUES_PER_TASK)
+        ]
+        results = [result for part in executor.map(sweep, tasks) for result in part]
+    names = [parameter, "lower", "upper", "gap", "status", "held_out_error", "seconds", "report"]
+    rows = [
+        (value, r.lower, r.upper, r.gap, r.status.value, error, r.seconds, r)
+        for value, (r, error) in zip(values, results, strict=False)
+    ]
+    return pd.DataFrame(rows, columns=names)
+
+
+def _sweep(
+    problems: list[Problem], folds: int, options: dict[str, Any]
+) -> list[tuple[GapReport, float]]:
+    """Ctrl-C ends the sweep with the values that are done."""
+    results: list[tuple[GapReport, float]] = []
+    seed, limit = options.get("seed", 0), options.get("time_limit", 60.0)
+    parts = folds_of(problems[0], folds, seed) if problems else []
+    for problem in problems:
+        options = options | {"start": results[-1][0].solution if results else None}
+        report = certify(problem, **options)
+        results.append((report, math.nan))
+        if report.status is Status.INTERRUPTED:
+            break
+        try:
+            results[-1] = (report, _held_out_error(problem, parts, limit, seed))
+        except KeyboardInterrupt:
+            break
+    return results
+
+
+@dataclass(frozen=True, eq=False)
+class Tuned:
+    #: The problem with the parameters that predicted best, and those parameters.
+    problem: Problem
+    chosen: dict[str, Any]
+    #: A DataFrame of every setting that was tried, with its `held_out_error`.
+    scores: Any = field(repr=False)
+
+
+def tune(
+    problem: Problem,
+    grid: Mapping[str, Sequence[Any]] | None = None,
+    *,
+    fixed: Sequence[str] = (),
+    folds: int = 5,
+    seed: int = 0,
+    time_limit: float = 60.0,
+) -> Tuned:
+    """Choose parameters by the error on held-out tenths of the data.
+
+    By default the grid is the problem's own, less the parameters in `fixed`. Settings are tried in
+    random order, and none starts after `time_limit` seconds. Of settings that predict equally
+    well, the earliest in the grid wins.
+    """
+    import pandas as pd
+
+    whole = strategy_of(problem).grid(problem) if grid is None else grid
+    grid = {
+        one_of("parameter", n, problem.parameters()): list(v)
+        for n, v in whole.items()
+        if n not in fixed
+    }
+    if not grid or not all(grid.values()):
+        raise InputError("there is nothing to tune; leave out a parameter, or pass a grid")
+    settings = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+    limit, seed = non_negative("time_limit", time_limit, finite=False), whole_number("seed", seed)
+    parts, errors = (
+        folds_of(problem, whole_number("folds", folds, least=1), seed),
+        dict[int, float](),
+    )
+    deadline = time.monotonic() + limit
+    for at in np.random.default_rng(seed).permutation(len(settings)).tolist():
+        errors[at] = _held_out_error(_with(problem, settings[at]), parts, limit / 10, seed)
+        if time.monotonic() > deadline:
+            break
+    best = min(at for at, error in errors.items() if error <= 1.002 * min(errors.values()))
+    scores = pd.DataFrame([settings[at] | {"held_out_error": errors[at]} for at in sorted(errors)])
+    return Tuned(_with(problem, settings[best]), settings[best], scores)
+
+
+def _with(problem: Any, parameters: Mapping[str, Any]) -> Problem:
+    return replace(problem, **parameters)
+
+
+def _held_out_error(problem: Problem, folds: list[Fold], seconds: float, seed: int) -> float:
+    strategy, errors = strategy_of(problem), []
+    for fold in folds:
+        run = Run(fold.training(problem), Settings(FIT_GAP, seconds / len(folds), seed))
+        run.offer_point(strategy.first_point(run.problem))
+        if not run.closed:
+            strategy.quick_fit(run)
+        if run.point is None:
+            return math.inf
+        errors.append(fold.errors(run.point))
+    return float(np.sqrt(np.mean(np.concatenate(errors) ** 2))) if errors else math.nan
