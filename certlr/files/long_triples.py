@@ -7,6 +7,7 @@ import io
 import re
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -72,23 +73,16 @@ def from_text(
         at: "int64" if whole else "category" for at, whole in zip(head.used, wholes, strict=False)
     }
     quick = all(map(_SHORT_NUMBER.fullmatch, value.cells))
-    gaps: Any = {head.used[2]: [*MISSING, "NA", "NaN", "NULL"]}
-    import pandas as pd
-
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            frame = pd.read_csv(
-                io.BytesIO(content),
-                sep=r"\s+" if head.delimiter == WHITESPACE else head.delimiter,
-                header=None,
-                skiprows=value.lines[0] - 1,
-                dtype=types | {head.used[2]: "float64"},
-                decimal=sheet.reader.decimal,
-                keep_default_na=False,
-                na_values=gaps,
-                float_precision=None if quick else "round_trip",
-            )
-    except (ValueError, OverflowError):
+    frame = _parsed(
+        content,
+        sum(map(len, start.splitlines(keepends=True)[: value.lines[0] - 1])),
+        {head.used[2]: [*MISSING, "NA", "NaN", "NULL"]},
+        sep=r"\s+" if head.delimiter == WHITESPACE else head.delimiter,
+        dtype=types | {head.used[2]: "float64"},
+        decimal=sheet.reader.decimal,
+        float_precision=None if quick else "round_trip",
+    )
+    if frame is None:
         return None
     # A short line would pass as a gap, so a file with gaps must have every delimiter.
     if frame.iloc[:, head.used[2]].hasnans:
@@ -96,6 +90,18 @@ def from_text(
         if content.count(head.delimiter.encode()) != expected:
             return None
     return from_frame(head, frame, options, slowly)
+
+
+def _parsed(content: bytes, offset: int, gaps: Any, **settings: Any) -> Any:
+    """From the byte `offset`. Looking for gaps or skipping lines would slow pandas down."""
+    import pandas as pd
+
+    attempts: list[Any] = [{"na_filter": False}, {"keep_default_na": False, "na_values": gaps}]
+    for attempt in attempts:
+        with suppress(ValueError, OverflowError), warnings.catch_warnings(action="ignore"):
+            (stream := io.BytesIO(content)).seek(offset)
+            return pd.read_csv(stream, header=None, **settings, **attempt)
+    return None
 
 
 def from_frame(
@@ -115,9 +121,12 @@ def _numbered(keys: Any) -> tuple[Any, list[str]]:
     if keys.dtype.kind in "iu" and (largest := int(keys.max())) < 4 * len(keys):
         present, numbers = np.zeros(largest + 1, dtype=bool), keys.to_numpy()
         present[numbers] = True
-        return (np.cumsum(present, dtype=np.int32) - 1)[numbers], list(
-            map(str, np.flatnonzero(present).tolist())
-        )
+        used = np.flatnonzero(present)
+        if len(used) == largest + 1 - used[0]:
+            places = np.subtract(numbers, used[0], dtype=np.int32, casting="unsafe")
+        else:
+            places = (np.cumsum(present, dtype=np.int32) - 1).take(numbers)
+        return places, list(map(str, used.tolist()))
     codes, distinct = keys.factorize()
     places, names = ordered_labels([label(str(name)) for name in distinct])
     return places[codes], names

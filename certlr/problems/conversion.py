@@ -118,8 +118,13 @@ def from_triples(
     seen = ~np.isnan(values)
     if not seen.all():
         rows, columns, values = rows[seen], columns[seen], values[seen]
-    # A counting sort is several times quicker, but it would add up repeats.
-    matrix = sparse.coo_array((values, (rows, columns)), shape=shape).tocsr()
+    # These are several times quicker than the sort below, but cannot settle repeats.
+    if (rows[1:] >= rows[:-1]).all():
+        starts: Any = np.searchsorted(rows, np.arange(shape[0] + 1, dtype=np.int32)).astype(np.int32)
+        matrix = sparse.csr_array((np.array(values), columns.astype(np.int32), starts), shape)
+        matrix.sum_duplicates()
+    else:
+        matrix = sparse.coo_array((values, (rows, columns)), shape=shape).tocsr()
     if matrix.nnz == len(values):
         indices = (
             None

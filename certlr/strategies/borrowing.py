@@ -37,7 +37,11 @@ def borrowed(names: list[str], convert: Callable[[Any, LowRank], Any]) -> Mappin
         @wraps(heuristic.run)
         def method(run: Run, **options: Any) -> list[float]:
             problem = run.problem
-            inner = Run(problem.completion, replace(run.settings, time_limit=run.phase_remaining), parent=run)
+            inner = Run(
+                problem.completion,
+                replace(run.settings, time_limit=run.phase_remaining),
+                parent=run,
+            )
             heuristic.run(inner, **options)
             if inner.point is None:
                 return []

@@ -1,6 +1,5 @@
 """The strategy for `MatrixCompletion`: a fit, cheap bounds, then stronger ones and restarts."""
 
-
 from certlr.fills import fill, fill_warnings
 from certlr.problems.solutions import LowRank
 from certlr.run import Run
