@@ -120,7 +120,9 @@ def from_triples(
         rows, columns, values = rows[seen], columns[seen], values[seen]
     # These are several times quicker than the sort below, but cannot settle repeats.
     if (rows[1:] >= rows[:-1]).all():
-        starts: Any = np.searchsorted(rows, np.arange(shape[0] + 1, dtype=np.int32)).astype(np.int32)
+        starts: Any = np.searchsorted(rows, np.arange(shape[0] + 1, dtype=np.int32)).astype(
+            np.int32
+        )
         matrix = sparse.csr_array((np.array(values), columns.astype(np.int32), starts), shape)
         matrix.sum_duplicates()
     else:

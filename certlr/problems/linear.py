@@ -48,7 +48,7 @@ class LinearProblem(Problem):
     def _require_comparable_columns(self, stretch: Any, remedy: str) -> None:
         largest = np.maximum(self.matrix.max(axis=0), -self.matrix.min(axis=0))
         with np.errstate(all="ignore"):
-            ratios = np.where(largest > 0, largest / self.unit, 1.0) * stretch
+            ratios = np.where(largest > 0, largest / self.unit * stretch, stretch / stretch)
         fits = (ratios > 1 / MAX_COLUMN_RATIO) & (ratios < MAX_COLUMN_RATIO)
         if self.right_side.any() and not fits.all():
             raise InputError(

@@ -9,7 +9,7 @@ import numpy as np
 from certlr.problems import Problem
 from certlr.problems.validation import InputError
 from certlr.proof.archive import digest, prefixed, read_archive, section, write_archive
-from certlr.proof.ball import Unproven, require
+from certlr.proof.ball import require
 from certlr.proof.check import checker_of
 from certlr.proof.evidence import require_floats, require_indices
 from certlr.proof.tree import LEAF, NO_WITNESS
@@ -31,12 +31,7 @@ class Checkpoint:
     arrays: dict[str, Any]
 
     def tree(self, brancher: Brancher) -> GrowingTree:
-        try:
-            return self._tree(brancher)
-        except (Unproven, KeyError) as error:
-            raise InputError(f"the checkpoint {self.path} is damaged: {error}") from error
-
-    def _tree(self, brancher: Brancher) -> GrowingTree:
+        """Raises `Unproven` or `KeyError` if the arrays are not a tree for this brancher."""
         arrays, witnesses = self.arrays, self.arrays["witnesses"]
         fits = witnesses.dtype.kind == "f" and witnesses.shape[1:] == (brancher.witness_size,)
         require(fits, "its witnesses do not fit the problem")

@@ -5,6 +5,8 @@ import time
 
 import numpy as np
 
+from certlr.problems.validation import InputError
+from certlr.proof.ball import Unproven
 from certlr.proof.check import checker_of
 from certlr.run import Run
 from certlr.search.brancher import Brancher, Branching, Task
@@ -23,9 +25,17 @@ CHECK_GROWTH, QUICK_CHECK_SECONDS = 6, 1.0
 
 def search(run: Run, branching: Branching, saved: Checkpoint | None = None) -> None:
     run.begin("branch-and-bound")
-    brancher = branching.brancher(run, None if saved is None else saved.frame)
-    fresh = GrowingTree.from_root(brancher.root, brancher.witness_size)
-    _Search(run, branching, brancher, fresh if saved is None else saved.tree(brancher)).go()
+    if saved is None:
+        brancher = branching.brancher(run, None)
+        _Search(
+            run, branching, brancher, GrowingTree.from_root(brancher.root, brancher.witness_size)
+        ).go()
+        return
+    try:
+        brancher = branching.brancher(run, saved.frame)
+        _Search(run, branching, brancher, saved.tree(brancher)).go()
+    except (Unproven, LookupError, ValueError) as error:  # Only a brancher can read its states.
+        raise InputError(f"the checkpoint {saved.path} is damaged: {error}") from error
 
 
 class _Search:

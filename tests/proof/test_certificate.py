@@ -127,6 +127,19 @@ def test_verifying_loads_no_solver_and_holds_on_another_blas_kernel(path):
     assert subprocess.check_output(command, env=environment, text=True).strip() == "[]"
 
 
+@pytest.mark.parametrize(("kernel", "threads"), [("Prescott", "1"), ("Sandybridge", "3")])
+def test_every_kind_verifies_on_other_kernels_without_cvxpy_or_numba(kernel, threads):
+    script = (
+        "import sys; sys.modules.update(cvxpy=None, numba=None, pandas=None); import certlr;"
+        "print(sum(certlr.verify(path).valid for path in sys.argv[1:]))"
+    )
+    files = list(SAVED.glob("*.certlr"))
+    environment = os.environ | {"OPENBLAS_CORETYPE": kernel, "OPENBLAS_NUM_THREADS": threads}
+    assert int(
+        subprocess.check_output([sys.executable, "-c", script, *files], env=environment)
+    ) == len(files)
+
+
 @pytest.mark.parametrize("saved", sorted(SAVED.glob("*.certlr")), ids=lambda path: path.stem)
 def test_certificates_of_every_released_format_still_verify(saved):
     with zipfile.ZipFile(saved) as archive:

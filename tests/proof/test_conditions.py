@@ -1,0 +1,201 @@
+"""Each condition that a formula assumes of its evidence is enforced, and named when it fails."""
+
+import io
+import zipfile
+from dataclasses import fields, replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from forgery import forge
+
+import certlr
+from certlr.proof import archive, ball, completion, gram, least_squares, spectrum, subspace
+from certlr.proof.ball import Ball, Unproven
+from certlr.proof.check import lower_bound, upper_bound
+
+SAVED = Path(__file__).parents[1] / "saved"
+
+
+def saved(name):
+    return certlr.Certificate.load(SAVED / f"format1-{name}.certlr")
+
+
+def array_fields():
+    for path in sorted(SAVED.glob("*.certlr")):
+        witness = certlr.Certificate.load(path).witness
+        for item in fields(witness):
+            if isinstance(getattr(witness, item.name), np.ndarray):
+                yield path.stem.removeprefix("format1-"), item.name
+
+
+@pytest.mark.parametrize(("name", "field"), list(array_fields()))
+def test_every_array_has_its_type_and_shape_checked(name, field):
+    proof = saved(name)
+    array = getattr(proof.witness, field)
+    for wrong in (array.tolist(), array[None], array.astype(complex)):
+        with pytest.raises(Unproven, match=field):
+            lower_bound(proof.problem, replace(proof.witness, **{field: wrong}))
+
+
+@pytest.mark.parametrize(
+    ("name", "field", "spoil", "reason"),
+    [
+        ("completion-residual", "residual", lambda a: a * np.nan, "residual holds NaN"),
+        ("completion-pattern", "lending", lambda a: np.zeros((999, *a.shape[1:])), "more groups"),
+        ("completion-tree", "loans", lambda _: 0, "loans is out of range"),
+        ("completion-tree", "reflections", lambda a: np.tile(a, (9, 1)), "more reflections"),
+        ("completion-tree", "splits", lambda a: np.where(a > 0, 99, a), "names no coordinate"),
+        ("completion-tree", "level", lambda _: np.nan, "level must be finite"),
+        ("sensing-semidefinite", "multiplier", lambda s: -s, "s must be 0 or more"),
+        ("inductive-residual", "residual", lambda a: a * 0, "residual is zero"),
+        ("max-norm-scaling", "diagonal", lambda a: -a, "diagonal must be positive"),
+        ("max-norm-scaling", "cells", lambda a: a * 0, "cells must be distinct"),
+        ("min-rank-bicliques", "shapes", lambda a: np.tile(a, (99, 1)), "more than are observed"),
+        ("min-rank-pattern", "rank", lambda _: 0, "rank is out of range"),
+    ],
+)
+def test_a_witness_outside_its_conditions(name, field, spoil, reason):
+    proof = saved(name)
+    with pytest.raises(Unproven, match=reason):
+        lower_bound(
+            proof.problem, replace(proof.witness, **{field: spoil(getattr(proof.witness, field))})
+        )
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "reason"),
+    [
+        ("max-norm-scaling", {"radius": 1.0}, "exceeds the radius"),
+        ("max-norm-scaling", {"entry_bound": 1.0}, "exceeds the entry bound"),
+        ("min-rank-bicliques", {"noise": 1e-30}, "not proven within the noise"),
+        ("sparse-regression-tree", {"sparsity": 2}, "exceeds the sparsity"),
+    ],
+)
+def test_a_point_outside_its_constraints(name, change, reason):
+    with pytest.raises(Unproven, match=reason):
+        upper_bound(replace(saved(name).problem, **change), saved(name).point)
+
+
+@pytest.mark.parametrize(
+    "name", ["predictive-residual", "inductive-residual", "sparse-low-rank-split"]
+)
+def test_evidence_for_another_problem(name):
+    other, problem = saved("completion-residual"), saved(name).problem
+    with pytest.raises(Unproven, match=r"the point (has no|is not a)"):
+        upper_bound(problem, other.point)
+    with pytest.raises(Unproven, match="not one for"):
+        lower_bound(problem, other.witness)
+
+
+def test_pressures_need_an_entry_bound():
+    proof = saved("max-norm-scaling")
+    with pytest.raises(Unproven, match="needs an entry bound"):
+        lower_bound(replace(proof.problem, entry_bound=None), proof.witness)
+
+
+def test_cuts_need_equal_column_roots_and_multipliers_of_the_right_sign():
+    proof = saved("sparse-low-rank-subspaces")
+    for column, factor in ((12, 1 - 1e-9), (slice(15, None), -1e-30)):
+        witnesses = proof.witness.witnesses.copy()
+        confined = witnesses[:, 15:].any(axis=1)
+        witnesses[confined, column] *= factor
+        assert lower_bound(proof.problem, replace(proof.witness, witnesses=witnesses)).proven == 0
+
+
+@pytest.mark.parametrize(
+    ("call", "reason"),
+    [
+        (lambda: ball.gamma(2**40), "too long"),
+        (lambda: Ball(np.ones(6)).dot(Ball(np.ones((2, 3)))), "differ in shape"),
+        (lambda: spectrum.top(gram.Symmetric(np.full((1, 1), np.nan), 0.0), 1), "matrix holds NaN"),
+        (lambda: spectrum.top_entries(Ball([1.0, np.nan]), 1), "vector holds NaN"),
+        (lambda: subspace.Subspaces(3, 3, np.zeros((0, 3))), "too many charts"),
+        (lambda: least_squares.misses_by_more_than(np.eye(31), np.ones(31), 0.1), "too large"),
+        (
+            lambda: upper_bound(
+                certlr.MatrixCompletion([[1e150]], 1), certlr.LowRank(*np.full((2, 1, 1), 1e100))
+            ),
+            "overflows",
+        ),
+        (
+            lambda: upper_bound(
+                certlr.MatrixCompletion([[1]], 1), certlr.LowRank(*np.full((2, 1, 1), 1e200))
+            ),
+            "NaN or infinite",
+        ),
+    ],
+)
+def test_the_kernel_refuses_what_it_cannot_bound(call, reason):
+    with pytest.raises(Unproven, match=reason):
+        call()
+
+
+def test_size_limits(monkeypatch):
+    proof = saved("completion-pattern")
+    for module, name in (
+        (gram, "MAX_GRAM_SIDE"),
+        (completion, "MAX_PATTERN_CELLS"),
+        (least_squares, "MAX_EXACT_PRODUCTS"),
+    ):
+        monkeypatch.setattr(module, name, 1)
+    for call, reason in (
+        (lambda: gram.gram(Ball(np.eye(2))), "wider"),
+        (lambda: gram.sparse_gram(proof.problem.working.matrix), "wider"),
+        (lambda: lower_bound(proof.problem, proof.witness), "too large"),
+        (
+            lambda: least_squares.exact_squared_residual(np.eye(2), np.ones(2), np.ones(2)),
+            "not proven",
+        ),
+    ):
+        with pytest.raises(Unproven, match=reason):
+            call()
+
+
+def npy(version):
+    np.lib.format.write_array(stream := io.BytesIO(), np.zeros(2), version=version)
+    return stream.getvalue()
+
+
+@pytest.mark.filterwarnings("ignore:Duplicate name")
+@pytest.mark.parametrize(
+    ("members", "method", "reason"),
+    [
+        ([("manifest.json", "{}")] * 2, zipfile.ZIP_STORED, "two members"),
+        ([("other", "")], zipfile.ZIP_STORED, "has no manifest"),
+        ([("manifest.json", "{}")], zipfile.ZIP_BZIP2, "other than deflate"),
+        ([("manifest.json", "{}" + " " * 99)], zipfile.ZIP_STORED, "manifest is huge"),
+        ([("manifest.json", "[]")], zipfile.ZIP_STORED, "not a JSON object"),
+        ([("manifest.json", '{"a": 1, "a": 2}')], zipfile.ZIP_STORED, "repeats a key"),
+        (
+            [("manifest.json", "{}"), ("a.npy", npy((2, 0)))],
+            zipfile.ZIP_STORED,
+            "not NPY version 1",
+        ),
+        (
+            [("manifest.json", "{}"), ("a.npy", npy((1, 0))[:-8])],
+            zipfile.ZIP_STORED,
+            "declared shape",
+        ),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_malformed_archives(members, method, reason, tmp_path, monkeypatch):
+    monkeypatch.setattr(archive, "MAX_MANIFEST_BYTES", 50)
+    with zipfile.ZipFile(tmp_path / "a", "w", method) as file:
+        for name, content in members:
+            file.writestr(name, content)
+    assert reason in certlr.verify(tmp_path / "a").reason
+
+
+@pytest.mark.parametrize(
+    ("edit", "reason"),
+    [
+        (lambda m, _: m["parameters"].pop("ridge"), "parameters are incomplete"),
+        (lambda m, _: m["witness"].update(kind="oath"), "kind of witness"),
+        (lambda m, _: m.update(source=[]), "source is not"),
+    ],
+)
+def test_malformed_manifests(edit, reason, tmp_path):
+    saved("completion-residual").save(tmp_path / "a")
+    assert reason in certlr.verify(forge(tmp_path / "a", edit)).reason
