@@ -155,6 +155,8 @@ def _search(run: Run, strategy: Strategy, saved: Checkpoint | None) -> None:
     if saved is not None and saved.gap > settings.gap:
         run.note(f"The checkpoint's tree aimed at a gap of {saved.gap:g}, so a new one was begun.")
         saved = None
+    elif saved is not None:
+        run.note(f"The search resumed from {saved.path}, after {saved.solved:,} nodes.")
     from certlr.search.driver import search
 
     search(run, branching, saved)

@@ -77,9 +77,8 @@ def _out_of_range(data: Observations, point: LowRank, penalised: bool) -> Iterat
         f"Outside their column's observed range: {counts.sum():,} of {counted(gaps, 'fill')}"
         f"{f' (looking at one row in {stride:,})' if stride > 1 else ''}, in {names}. The furthest "
         f"is {shown:.4g} at row {labels.row(row)}, column {labels.column(column)}, observed from "
-        f"{least:.4g} to {most:.4g}. Optimal is not the same as plausible: try "
-        f"{'a larger penalty, centring' if penalised else 'a ridge or nuclear penalty'} or a lower "
-        "rank, or clip the fills."
+        f"{least:.4g} to {most:.4g}. Optimal is not the same as plausible: a simpler or more "
+        "strongly penalised fit strays less, and fills can be clipped."
     )
     if not penalised and abs(value) > DIVERGING * data.largest:
         yield (
@@ -107,10 +106,10 @@ def _thin(
         yield (
             f"Nothing is observed in {counted(len(empty), noun)}: "
             f"{listing(map(name, empty), len(empty))}. Fills there are undetermined, and the fit "
-            "is 0 (the column's mean, if centred)."
+            "is 0 before any centring is undone."
         )
     if len(thin):
-        remedy = "The penalty settles them." if penalised else "Add a penalty or lower the rank."
+        remedy = "The penalty settles them." if penalised else "A penalty or a lower rank would."
         yield (
             f"Fewer observations than the rank ({rank}) in {counted(len(thin), noun)}: "
             f"{listing(map(name, thin), len(thin))}. The data leave their fills undetermined. "

@@ -158,7 +158,10 @@ class GapReport:
         ]
         if self.candidate_objective is not None and self.candidate_gap is not None:
             objective, gap = rounded_up(self.candidate_objective), gap_text(self.candidate_gap)
-            rows.append(("candidate", f"{objective}  (within {gap} of optimal)"))
+            moved = f", once moved by {self.candidate_moved:.4g} to be feasible"
+            rows.append(
+                ("candidate", f"{objective}  (gap {gap}{moved * bool(self.candidate_moved)})")
+            )
         return rows
 
     def _remarks(self) -> list[tuple[str, str]]:

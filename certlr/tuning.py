@@ -132,6 +132,10 @@ def tune(
         errors[at] = _held_out_error(_with(problem, settings[at]), parts, limit / 10, seed)
         if time.monotonic() > deadline:
             break
+    if min(errors.values()) == math.inf:
+        raise InputError(
+            "no setting gave a fit on every fold; raise the time limit, or do not tune"
+        )
     best = min(at for at, error in errors.items() if error <= 1.002 * min(errors.values()))
     scores = pd.DataFrame([settings[at] | {"held_out_error": errors[at]} for at in sorted(errors)])
     return Tuned(_with(problem, settings[best]), settings[best], scores)

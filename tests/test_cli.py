@@ -66,6 +66,7 @@ def test_a_candidate_file_is_matched_by_label(cli):
         ((*COMPLETE, "--output", "in.csv"), "overwrite an input"),
         ((*COMPLETE, "--output", "no/out.csv"), "does not exist"),
         ((*COMPLETE, "--output", "x", "--certificate", "./x"), "two outputs"),
+        ((*COMPLETE, "--output", "-"), "not to standard output"),
         ((*COMPLETE, "--clip"), "needs --output"),
         ((*COMPLETE, "--ridge", "nan"), "ridge must be"),
         ((*COMPLETE, "--columns", "\x1b[2J"), "no column"),

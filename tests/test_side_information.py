@@ -151,3 +151,12 @@ def test_both_commands_match_files_by_label(cli):
     assert pd.read_csv("y.csv", index_col=0).f39.to_numpy() == pytest.approx(truth[:, 39], rel=1e-2)
     assert cli("verify", "c", "--data", "in.csv", "--data", "side.csv").exit_code == 0
     assert cli("verify", "c", "--data", "in.csv", "--data", "in.csv").exit_code == 1
+
+
+def test_an_offset_in_the_targets_is_pointed_out():
+    table = random_table(np.random.default_rng(0), 30, 6, noise=0, missing=0)
+    for offset in (0, 10):
+        problem = PredictiveCompletion(
+            table, table[:, :2] + offset, 2, side_weight=1e-3, nuclear=0.2
+        )
+        assert ("no intercept" in " ".join(certlr.certify(problem).warnings)) == bool(offset)

@@ -148,6 +148,8 @@ def require_writable(
         if path is not None
     ]
     for path in targets:
+        if str(path) == "-":
+            raise InputError("results go to files, not to standard output; name one, or use --json")
         writing.require_format(path)
         folder = path.resolve().parent
         if path.exists() and not path.is_file():

@@ -6,7 +6,7 @@ from typing import Any
 import click
 import numpy as np
 
-from certlr.cli import shared
+from certlr.cli import shared, sweeps
 from certlr.cli.terminal import DATA_FILE, tell
 from certlr.cross_validation import bi_cross_validate
 from certlr.files import Table, write_records
@@ -21,7 +21,7 @@ SHOWN_OUTLIERS = 10
 @click.command("sparse-low-rank")
 @click.argument("file", type=DATA_FILE)
 @click.option("--rank", type=int, help="The most that the rank may be.")
-@click.option("--sparsity", required=True, help="The most outliers: a count, or a share as in 5%.")
+@click.option("--sparsity", help="The most outliers: a count, or a share as in 5%.")
 @click.option("--low-rank-ridge", type=float, help="Weight of ‖X‖².  [default: 0.1/√n]")
 @click.option("--sparse-ridge", type=float, help="Weight of ‖Y‖².  [default: 10/√n]")
 @click.option("--cross-validate", is_flag=True, help="Choose both weights by bi-cross-validation.")
@@ -36,7 +36,7 @@ SHOWN_OUTLIERS = 10
 def command(
     file: Path,
     rank: int,
-    sparsity: str,
+    sparsity: str | None,
     cross_validate: bool,
     output: Path | None,
     sparse_output: Path | None,
@@ -50,6 +50,8 @@ def command(
     rank at most RANK and Y has at most SPARSITY entries. n is √(rows·columns).
     """
     rank = shared.needed("rank", rank, options)
+    if sparsity is None and sweeps.swept(options) != "sparsity":
+        raise InputError("pass --sparsity, as a count or a share such as 5%")
     ridges = {name: options[name] for name in ("low_rank_ridge", "sparse_ridge")}
     if cross_validate and set(ridges.values()) != {None}:
         raise InputError("--cross-validate chooses both ridge weights, so give neither")
@@ -57,7 +59,9 @@ def command(
         sparse_output = shared.beside(output, "sparse")
     shared.require_writable([output, sparse_output, outliers], [file, candidate], options)
     table = shared.read(file, options)
-    problem = SparsePlusLowRank(table.data, rank, _count(sparsity, table.data.count), **ridges)
+    problem = SparsePlusLowRank(
+        table.data, rank, _count(sparsity or "0", table.data.count), **ridges
+    )
     if sparse_output is not None:
         require_dense(problem.shape, "each part", "use --outliers, or Python's .at")
     rival = shared.read_candidate(candidate, table)

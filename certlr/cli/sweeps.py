@@ -88,4 +88,4 @@ def _numbers(text: str | None) -> list[float] | None:
             else [int(x) if x.strip().isdecimal() else float(x) for x in text.split(",")]
         )
     except ValueError:
-        raise InputError(f"--values is numbers with commas between; got {text!r}") from None
+        raise InputError(f"--values is plain numbers with commas between; got {text!r}") from None

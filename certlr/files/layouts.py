@@ -16,6 +16,7 @@ from certlr.text import counted, listing
 INDEX_NAMES = {"", "rownames", "row.names", "row_names", "index", "id", "unnamed: 0"}
 _ROW_NAME = re.compile(r"(row|user|i)[ _]?(id|index)?", re.I)
 _COLUMN_NAME = re.compile(r"(col|column|item|movie|product|j)[ _]?(id|index)?", re.I)
+_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average):?", re.I)
 _VALUE_NAME = re.compile(r"value|val|rating|score|count|entry|x|v", re.I)
 
 
@@ -63,6 +64,7 @@ class Wide(_OnSheet):
         self.named = (naming is not None, sheet.header is not None)
         rows = naming.labels() if naming else [str(at + 1) for at in range(len(sheet.body))]
         table = np.column_stack([columns[at].numbers() for at in self.used])
+        sheet.notes += _odd_rows(rows, table)
         self.data = from_dense(table, Labels(rows, [columns[at].name for at in self.used]))
 
     def filled_rows(self, filled: Floats, gaps_only: bool) -> Iterator[list[str]]:
@@ -157,6 +159,15 @@ def _named_triple(sheet: Sheet) -> list[int]:
     others = [at for at in range(len(sheet.columns)) if at not in rows + columns]
     values = values or (others if len(others) == 1 else [])
     return [*rows, *columns, *values] if len(values) == 1 else []
+
+
+def _odd_rows(names: list[str], table: Floats) -> Iterator[str]:
+    """Totals, and rows such as one of units that hold no number."""
+    if _SUMMARY.fullmatch(names[-1]):
+        yield f"Warning: the last row, {names[-1]!r}, is read as data. If it is a summary, remove it."
+    if len(empty := np.flatnonzero(np.isnan(table).all(axis=1))):
+        shown = listing((repr(names[at]) for at in empty), len(empty))
+        yield f"No number is in {counted(len(empty), 'row')}, kept as gaps: {shown}."
 
 
 def _near_twins(name: str, labels: list[str]) -> Iterator[str]:

@@ -153,7 +153,10 @@ def _save_parquet(file: IO[bytes], header: list[str] | None, columns: list[list[
         optional(name, "formats", "writing Parquet") for name in ("pyarrow.parquet", "pyarrow")
     )
     names = header or [str(at + 1) for at in range(len(columns))]
-    parquet.write_table(arrow.table(columns or [[] for _ in names], names=names), file)
+    table = arrow.table(columns or [[] for _ in names], names=names)
+    if names[0] == "" and len(set(names)) == len(names):  # Row names, which pandas calls an index.
+        table = arrow.Table.from_pandas(table.to_pandas().set_index("").rename_axis(None))
+    parquet.write_table(table, file)
 
 
 def _packed(path: str | os.PathLike[str], file: IO[bytes]) -> Any:

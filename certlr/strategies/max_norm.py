@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from certlr.fills import fill, fill_warnings
+from certlr.fills import fill_warnings
 from certlr.problems import MaxNormCompletion
 from certlr.problems.solutions import LowRank
 from certlr.problems.validation import InputError, whole_number
@@ -15,7 +15,7 @@ from certlr.proof.ball import Unproven
 from certlr.proof.check import upper_bound
 from certlr.proof.max_norm import Scaling
 from certlr.run import Run
-from certlr.strategies import gram, grids
+from certlr.strategies import gram, grids, matrices
 from certlr.strategies.base import (
     Formulation,
     Heuristic,
@@ -148,12 +148,12 @@ def _advise(run: Run) -> list[str]:
 STRATEGY = Strategy(
     heuristics=HEURISTICS,
     relaxations=RELAXATIONS,
-    first_point=lambda problem: LowRank.zero(problem.shape, problem.data.labels),
+    first_point=matrices.zero,
     certify=_certify,
     project=_project,
     advise=_advise,
     warn=lambda problem, point: fill_warnings(problem.data, point, 0, True),
-    fill=lambda problem, point, clip: fill(problem.data, point, clip=clip),
+    fill=matrices.filled,
     grid=lambda problem: (
         {"trace_weight": grids.shares_of_norm(problem, 0.05, 0.015, 0.004, 0.001)}
         | ({} if problem.radius else {"max_weight": grids.shares_of_norm(problem, 2, 0.6, 0.2)})

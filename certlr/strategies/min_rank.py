@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from certlr.fills import fill, fill_warnings
+from certlr.fills import fill_warnings
 from certlr.problems import MatrixCompletion, MinimumRankCompletion, NuclearNormCompletion
 from certlr.problems.solutions import LowRank
 from certlr.proof.min_rank import Bicliques, Pattern
 from certlr.run import Run
-from certlr.strategies import completion, faces, grids, nuclear_norm
+from certlr.strategies import completion, faces, grids, matrices, nuclear_norm
 from certlr.strategies.base import (
     Formulation,
     Heuristic,
@@ -184,12 +184,12 @@ def _advise(run: Run) -> list[str]:
 STRATEGY = Strategy(
     heuristics=HEURISTICS,
     relaxations=RELAXATIONS,
-    first_point=lambda problem: LowRank.zero(problem.shape, problem.data.labels),
+    first_point=matrices.zero,
     certify=_certify,
     project=_project,
     advise=_advise,
     warn=lambda problem, point: fill_warnings(problem.data, point, point.rank, False),
-    fill=lambda problem, point, clip: fill(problem.data, point, clip=clip),
+    fill=matrices.filled,
     grid=lambda problem: {"noise": grids.shares_of_norm(problem, 0.7, 0.5, 0.3, 0.1, 0.03)},
     fit=rank_search,
 )

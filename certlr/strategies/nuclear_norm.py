@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from certlr.fills import fill, fill_warnings
+from certlr.fills import fill_warnings
 from certlr.problems import NuclearNormCompletion
 from certlr.problems.solutions import LowRank
 from certlr.problems.validation import Floats
 from certlr.proof.nuclear_norm import Residual
 from certlr.run import Run, Settings
-from certlr.strategies import faces, gram, grids
+from certlr.strategies import faces, gram, grids, matrices
 from certlr.strategies.base import (
     Formulation,
     Heuristic,
@@ -182,12 +182,12 @@ def _advise(run: Run) -> list[str]:
 STRATEGY = Strategy(
     heuristics=HEURISTICS,
     relaxations=RELAXATIONS,
-    first_point=lambda problem: LowRank.zero(problem.shape, problem.data.labels),
+    first_point=matrices.zero,
     certify=_certify,
     project=_project,
     advise=_advise,
     warn=_warn,
-    fill=lambda problem, point, clip: fill(problem.data, point, clip=clip),
+    fill=matrices.filled,
     grid=lambda problem: {"noise": grids.shares_of_norm(problem, 0.7, 0.5, 0.3, 0.1, 0.03)},
     fit=factored,
 )

@@ -21,12 +21,6 @@ def linear_cuts(spaces: Subspaces, region: Floats) -> LinearCuts:
     return LinearCuts(*(part.centre for part in spaces.cuts(region)))
 
 
-def centre_of(spaces: Subspaces, region: Floats) -> Floats:
-    """A basis of the subspace at the middle of a region."""
-    inside, outside, box = spaces.chart(region)
-    return spaces.basis.centre[inside].T + spaces.basis.centre[outside].T @ box.centre
-
-
 def split_region(
     spaces: Subspaces, region: Floats, projector: Floats | None
 ) -> tuple[int, Floats, Floats] | None:

@@ -1,9 +1,8 @@
 """The strategy for `MatrixCompletion`: a fit, cheap bounds, then stronger ones and restarts."""
 
-from certlr.fills import fill, fill_warnings
-from certlr.problems.solutions import LowRank
+from certlr.fills import fill_warnings
 from certlr.run import Run
-from certlr.strategies import grids
+from certlr.strategies import grids, matrices
 from certlr.strategies.base import Heuristic, RelaxationMethod, Strategy, run_relaxation
 from certlr.strategies.candidates import nearest_low_rank
 from certlr.strategies.completion import branching, fitting, pattern, perspective
@@ -101,13 +100,13 @@ def _chosen_plan(run: Run) -> None:
 STRATEGY = Strategy(
     heuristics=HEURISTICS,
     relaxations=RELAXATIONS,
-    first_point=lambda problem: LowRank.zero(problem.shape, problem.data.labels),
+    first_point=matrices.zero,
     certify=certify,
     project=lambda problem, candidate: nearest_low_rank(problem.data, problem.rank, candidate),
     advise=advise,
     warn=lambda problem, point: fill_warnings(problem.data, point, problem.rank, problem.penalised),
     branching=branching.BRANCHING,
-    fill=lambda problem, point, clip: fill(problem.data, point, clip=clip),
+    fill=matrices.filled,
     grid=lambda problem: {"rank": grids.ranks(problem), "nuclear": grids.nuclear_weights(problem)},
     fit=fitting.first_fit,
 )

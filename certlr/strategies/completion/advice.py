@@ -19,7 +19,7 @@ def advise(run: Run) -> list[str]:
         return [
             f"The bounds differ by under {RESOLUTION:g} of the data's sum of squares, which is as "
             "close as double precision can prove. If a few columns or entries dwarf the rest, "
-            "standardise or rescale them; otherwise ask for a looser gap."
+            "standardise or rescale them; otherwise the fit is as good as exact."
         ]
     if not fitting.rank_binds(problem):
         return [
