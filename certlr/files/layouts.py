@@ -164,7 +164,7 @@ def _named_triple(sheet: Sheet) -> list[int]:
 def _odd_rows(names: list[str], table: Floats) -> Iterator[str]:
     """Totals, and rows such as one of units that hold no number."""
     if _SUMMARY.fullmatch(names[-1]):
-        yield f"Warning: the last row, {names[-1]!r}, is read as data. If it is a summary, remove it."
+        yield f"Warning: the last row, {names[-1]!r}, is read as data. Is it a summary?"
     if len(empty := np.flatnonzero(np.isnan(table).all(axis=1))):
         shown = listing((repr(names[at]) for at in empty), len(empty))
         yield f"No number is in {counted(len(empty), 'row')}, kept as gaps: {shown}."
