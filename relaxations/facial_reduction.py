@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
 
 from heuristics.factors import Floats, Svd, dense_svd
 from heuristics.sampled import Sampled
@@ -19,6 +20,7 @@ from relaxations.bicliques import Biclique, biclique_around, bit_rows, covering_
 MAX_SIDE, MAX_RANK = 16_000, 30
 RANK_PROBES, INVERSE_STEPS = 6, 4
 SKETCH_ROWS = 2000
+DENSE_SIDE, SPARSE_SHARE, SHIFT = 4000, 0.01, 1e-12
 
 
 class Blocks:
@@ -113,16 +115,10 @@ def _null_space(
 
     Directions that are exposed hardly more than the first `rank` stay in.
     """
-    exposing = np.zeros((side, side))
-    for at, span, weight in terms:
-        exposing[np.ix_(at, at)] += weight * exposing_vector(span)
-    exposing[np.diag_indices(side)] += 1e-12 * exposing.diagonal().max() + 1e-100
-    factor = linalg.cho_factor(exposing.T, overwrite_a=True, check_finite=False)
+    solve = _inverse(terms, side)
     basis = rng.standard_normal((side, min(2 * rank + 4, side)))
     for _ in range(INVERSE_STEPS):
-        basis, inverses, _ = linalg.svd(
-            linalg.cho_solve(factor, basis, check_finite=False), full_matrices=False
-        )
+        basis, inverses, _ = linalg.svd(solve(basis), full_matrices=False)
     basis = basis[
         :, : np.count_nonzero(inverses[: 2 * rank] >= inverses[rank - 1] / (1.5 if noisy else 100))
     ]
@@ -131,10 +127,27 @@ def _null_space(
     for at, span, weight in terms:
         outside = basis[at] - span @ (span.T @ basis[at])
         residual[at] += weight * (outside - span @ (span.T @ outside))
-    correction = linalg.cho_solve(
-        factor, residual - basis @ (basis.T @ residual), check_finite=False
-    )
+    correction = solve(residual - basis @ (basis.T @ residual))
     return np.linalg.qr(basis - correction + basis @ (basis.T @ correction))[0]
+
+
+def _inverse(terms: list[Any], side: int) -> Callable[[Floats], Floats]:
+    """Of the weighted sum of exposing vectors, shifted slightly: dense, or sparse if that is so."""
+    if side <= DENSE_SIDE or sum(len(at) ** 2 for at, _, _ in terms) > SPARSE_SHARE * side * side:
+        exposing = np.zeros((side, side))
+        for at, span, weight in terms:
+            exposing[np.ix_(at, at)] += weight * exposing_vector(span)
+        exposing[np.diag_indices(side)] += SHIFT * exposing.diagonal().max() + 1e-100
+        factor = linalg.cho_factor(exposing.T, overwrite_a=True, check_finite=False)
+        return lambda block: linalg.cho_solve(factor, block, check_finite=False)
+    entries = [
+        (weight * exposing_vector(span).ravel(), np.repeat(at, len(at)), np.tile(at, len(at)))
+        for at, span, weight in terms
+    ]
+    values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+    matrix = sparse.csc_array((values, (rows, columns)), shape=(side, side))
+    matrix += SHIFT * matrix.diagonal().max() * sparse.eye_array(side, format="csc")
+    return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
 
 
 def reduced_system(

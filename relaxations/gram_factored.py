@@ -17,7 +17,7 @@ from relaxations.gram_program import GramProgram, Multipliers, level_for
 STEPS, KRYLOV_STEPS = 20, 6
 # The data term's first curvature, as a multiple of the penalties' typical curvature; and those of
 # the constraints on the rows' lengths and on the entries, as multiples of that. All are empirical.
-FIRMNESS, ROW_FIRMNESS, ENTRY_FIRMNESS = 100.0, 2.0, 10.0
+FIRMNESS, ROW_FIRMNESS, ENTRY_FIRMNESS = 400.0, 1.0, 10.0
 MAX_FACTOR_CELLS = 20_000_000
 
 
@@ -58,7 +58,14 @@ class _Lagrangian:
             ROW_FIRMNESS * weight * np.median(loads) / (program.radius or squares.max() + 1e-100)
         )
         self._press = ENTRY_FIRMNESS * weight
-        self.scales = 1 / (weight * loads + 2 * (centre.diagonal + typical))[:, None]
+        # The Hessian's diagonal. Without it the factor's small directions would hardly move.
+        curvatures = spread(
+            data.rows, data.columns, np.ones(len(data.rows)), *program.split(factor**2)
+        )
+        held = 4 * self._stiff * (centre.diagonal > 0)[:, None] * factor**2
+        self.scales = 1 / (
+            weight * curvatures + held + 2 * (centre.diagonal + typical / 5)[:, None]
+        )
 
     def __call__(self, factor: Floats) -> tuple[float, Floats]:
         program, centre, count = self.program, self.centre, self.program.data.data.nnz
@@ -132,7 +139,7 @@ def gram_factored(
         gap = min(gap, max(1 - dual / (primal + 1e-300), 1e-12))
         # Firmer penalties speed the primal up, and softer ones make the multipliers less noisy.
         unscaled = program.dual(centre, program.diagonal(centre, primal, 0.0), 2.0)
-        if unscaled - dual > 25 * abs(primal - unscaled):
+        if unscaled - dual > 100 * abs(primal - unscaled):
             firmness = max(firmness * 0.9, 0.1)
         elif abs(primal - unscaled) > unscaled - dual:
             firmness = min(firmness * 1.2, 3 * FIRMNESS)

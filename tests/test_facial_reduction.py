@@ -11,6 +11,7 @@ from certlr.datasets import normal_completion
 from certlr.proof.ball import Unproven
 from certlr.proof.check import lower_bound
 from certlr.proof.min_rank import Bicliques
+from relaxations import facial_reduction
 from relaxations.bicliques import maximal_bicliques
 from relaxations.facial_models import refined
 from relaxations.facial_reduction import Face, exposing_vector
@@ -67,6 +68,16 @@ def test_facial_reduction_alone_recovers_the_matrix_and_its_rank(rank):
     assert all(np.isfinite(table[np.ix_(*each)]).all() for each in relaxation.bicliques)
     report = certlr.certify(MinimumRankCompletion(sample.data))
     assert (report.lower, report.upper) == (rank, rank)
+
+
+def test_sparse_exposing_vectors_give_the_same_face(monkeypatch):
+    monkeypatch.setattr(facial_reduction, "DENSE_SIDE", 0)
+    monkeypatch.setattr(facial_reduction, "SPARSE_SHARE", np.inf)
+    sample = normal_completion(80, 120, 2, observed=0.6)
+    assert (
+        error(certlr.solve(NuclearNormCompletion(sample.data), "facial-reduction").solution, sample)
+        < 1e-10
+    )
 
 
 def test_rows_that_bicliques_miss_are_named_and_still_fitted():

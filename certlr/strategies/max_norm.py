@@ -32,7 +32,8 @@ from relaxations.gram_program import GramProgram, Multipliers
 from relaxations.max_norm_admm import max_norm_admm
 
 STARTING_RANK, MAX_ADMM_SIDE = 8, 6000
-MOST_WEIGHT = 1e40
+# Weights beyond these, on data of size 1, change nothing that double precision can see.
+LEAST_WEIGHT, MOST_WEIGHT = 1e-40, 1e40
 
 
 def program_of(problem: MaxNormCompletion, divisor: float) -> tuple[GramProgram, float]:
@@ -44,7 +45,7 @@ def program_of(problem: MaxNormCompletion, divisor: float) -> tuple[GramProgram,
     names = ("trace_weight", "max_weight", "radius", "entry_bound")
     given = {name: getattr(problem, name) for name in names}
     scaled: dict[str, Any] = {
-        n: v if v is None else min(v / divisor, MOST_WEIGHT) for n, v in given.items()
+        n: v and min(max(v / divisor, LEAST_WEIGHT), MOST_WEIGHT) for n, v in given.items()
     }
     program = GramProgram(
         Sampled(working.like(means[working.order])), counts[working.order] * 1.0, **scaled
