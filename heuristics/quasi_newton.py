@@ -29,7 +29,8 @@ def quasi_newton(
         for step, change, product in pairs:
             move += (shares.pop() - np.vdot(change, move) / product) * step
         for _ in range(MOST_HALVINGS):
-            new_value, new_slope = function(point + move)
+            with np.errstate(all="ignore"):  # A step that overflows is merely too long.
+                new_value, new_slope = function(point + move)
             if new_value <= value + 1e-4 * np.vdot(slope, move) + 1e-14 * abs(value):
                 break
             move *= 0.3

@@ -19,6 +19,7 @@ from certlr.proof.ball import TINY, Ball, concatenate, require, total
 from certlr.proof.evidence import Checker, Witness, require_floats, require_indices
 from certlr.proof.gram import Symmetric, gram
 from certlr.proof.low_rank import Enclosure, alignment, require_feasible
+from certlr.proof.ratios import RatioTree
 from certlr.proof.spectrum import leading_eigenvalues, squared_singular_values, tail, top
 from certlr.proof.subspace import Cuts, Subspaces
 from certlr.proof.tree import Tree, each_node
@@ -213,6 +214,6 @@ CHECKER = Checker(
     objective=objective,
     point_arrays=LowRank.arrays,
     read_point=LowRank.from_arrays,
-    witnesses=(Residual, Pattern, SubspaceTree),
+    witnesses=(Residual, Pattern, SubspaceTree, RatioTree),
     unit=lambda problem: problem.data.unit,
 )

@@ -25,6 +25,21 @@ def searchable(side: int, rank: int) -> bool:
     return 0 < rank < side <= MAX_SIDE and math.comb(side, rank) <= MAX_CHARTS
 
 
+def split_charts(regions: Floats, codes: Integers) -> tuple[Floats, Floats]:
+    dimension = regions.shape[1] // 2 - 1
+    require(((codes >= 0) & (codes <= dimension)).all(), "a split names no coordinate")
+    rows, halving = np.arange(len(regions)), codes == CHARTS
+    low, high = (
+        np.where(halving, 0, 1 + codes),
+        np.where(halving, 1, 1 + codes + dimension),
+    )
+    middle = (regions[rows, low] + regions[rows, high]) / 2
+    middle = np.where(halving, np.floor(middle), middle)
+    below, above = regions.copy(), regions.copy()
+    below[rows, high] = above[rows, low] = middle
+    return below, above
+
+
 class Cuts(NamedTuple):
     """⟨C_t, P⟩ ≤ limits[t], with C_t = Σ_r weights[t, r]·rows[r]ᵀrows[r].
 
@@ -58,17 +73,7 @@ class Subspaces:
             self.basis -= (vector * 2 / vector.squares())[:, None] * (vector @ self.basis)
 
     def split(self, regions: Floats, codes: Integers) -> tuple[Floats, Floats]:
-        require(((codes >= 0) & (codes <= self.dimension)).all(), "a split names no coordinate")
-        rows, halving = np.arange(len(regions)), codes == CHARTS
-        low, high = (
-            np.where(halving, 0, 1 + codes),
-            np.where(halving, 1, 1 + codes + self.dimension),
-        )
-        middle = (regions[rows, low] + regions[rows, high]) / 2
-        middle = np.where(halving, np.floor(middle), middle)
-        below, above = regions.copy(), regions.copy()
-        below[rows, high] = above[rows, low] = middle
-        return below, above
+        return split_charts(regions, codes)
 
     def decided(self, region: Floats) -> bool:
         return bool(region[1] - region[0] == 1)

@@ -88,6 +88,12 @@ def test_evidence_for_another_problem(name):
         lower_bound(problem, other.witness)
 
 
+def test_ratios_are_for_rank_one():
+    proof = saved("completion-ratios")
+    with pytest.raises(Unproven, match="need rank 1"):
+        lower_bound(replace(proof.problem, rank=2), proof.witness)
+
+
 def test_pressures_need_an_entry_bound():
     proof = saved("max-norm-scaling")
     with pytest.raises(Unproven, match="needs an entry bound"):

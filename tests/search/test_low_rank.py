@@ -12,6 +12,7 @@ import certlr
 from certlr.proof.ball import Unproven
 from certlr.proof.check import lower_bound
 from certlr.proof.completion import SubspaceTree
+from certlr.proof.ratios import Ratios
 from certlr.proof.subspace import CHARTS, Subspaces
 
 
@@ -65,7 +66,6 @@ def spoiled_bounds(report):
 @pytest.mark.parametrize(
     ("shape", "rank", "weights"),
     [
-        ((6, 3), 1, {}),
         ((6, 4), 1, {"ridge": 0.02}),
         ((6, 3), 1, {"nuclear": 0.2}),
         ((6, 3), 2, {"ridge": 0.01}),
@@ -127,3 +127,42 @@ def test_a_narrow_integer_type_does_not_change_what_a_split_means(monkeypatch):
     shared = (True, np.arange(101), np.array([-1]), 1, np.zeros((0, 101)))
     lower_bound(problem, SubspaceTree(*nodes, np.zeros((0, 302)), None, *shared))
     assert (seen[0] + 100).tolist() == [200]
+
+
+@pytest.mark.parametrize("width", [2, 3, 4, 5])
+def test_a_box_of_ratios_never_exceeds_the_loss_inside_it(width):
+    rng = np.random.default_rng(width)
+    table = np.vstack([random_table(rng, 9, width, rank=1, missing=0.4), np.ones(width)])
+    problem = certlr.MatrixCompletion(table, 1)
+    rules, working, count = Ratios(problem), problem.working.dense(), 3000
+    radii = 2.0 ** -rng.integers(0, 8, (count, 1)) * rng.random((count, width - 1))
+    centres, charts = (
+        (1 - radii) * rng.uniform(-1, 1, radii.shape),
+        rng.integers(len(rules.orders), size=count),
+    )
+    bounds = rules.examine(np.column_stack([charts, charts + 1, centres - radii, centres + radii]))[
+        0
+    ].low
+    least = np.full(count, np.inf)
+    for _ in range(30):
+        ratios, vectors = (
+            centres + radii * rng.uniform(-2, 2, radii.shape).clip(-1, 1),
+            np.zeros((count, width)),
+        )
+        np.put_along_axis(
+            vectors, rules.orders[charts], np.cumprod(np.insert(ratios, 0, 1, axis=1), axis=1), 1
+        )
+        explained = (vectors @ np.nan_to_num(working).T) ** 2 / (vectors**2 @ ~np.isnan(working).T)
+        least = np.minimum(least, np.nansum(working**2) - explained.sum(axis=1))
+    assert (bounds <= least).all()
+    assert np.median(bounds / least) > 0.9
+
+
+def test_rank_one_without_a_penalty_closes_by_ratios():
+    def make(rng):
+        return certlr.MatrixCompletion(random_table(rng, 6, 4, rank=1, noise=0.7, missing=0.3), 1)
+
+    problem = open_at_the_root(make, 0.05)
+    report = certlr.certify(problem, gap=1e-3, branch=True)
+    assert (report.status, report.certificate.witness.kind) == ("OPTIMAL", "ratios")
+    assert report.lower <= completion_optimum(problem.data.dense(), 1, starts=20)

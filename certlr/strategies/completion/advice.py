@@ -2,7 +2,7 @@
 
 from certlr.problems import MatrixCompletion
 from certlr.run import Run
-from certlr.strategies.completion import fitting, pattern
+from certlr.strategies.completion import fitting, pattern, ratios
 from certlr.text import gap_text, rounded_up
 from heuristics.factors import krylov_svd, residual
 
@@ -29,7 +29,12 @@ def advise(run: Run) -> list[str]:
     sentences = []
     if run.settings.relaxation or run.settings.heuristic or run.settings.solver != "auto":
         sentences.append("The default heuristic, relaxation and solver may do better.")
-    if run.nodes and not problem.penalised and problem.working_rank == 1:
+    if (
+        run.nodes
+        and not problem.penalised
+        and problem.working_rank == 1
+        and not ratios.suits(problem)
+    ):
         sentences.append(
             "Without a penalty, branching can stall near fits that rest on a single column, where "
             "rows that lack it are bounded one pattern at a time; a small ridge removes that."

@@ -11,8 +11,8 @@ from certlr.problems.validation import Floats, Integers
 from certlr.proof.completion import SubspaceTree
 from certlr.proof.subspace import MAX_CHARTS, Subspaces, searchable
 from certlr.run import Run
-from certlr.search.brancher import Branching, NodeByNode, Solved
-from certlr.strategies.completion import fitting, pattern
+from certlr.search.brancher import Brancher, Branching, NodeByNode, Solved
+from certlr.strategies.completion import fitting, pattern, ratios
 from certlr.strategies.subspaces import linear_cuts, reflections_onto, split_region
 from heuristics.factors import masked_least_squares, product_svd
 from heuristics.variable_projection import variable_projection
@@ -104,6 +104,14 @@ class RowSpaceBrancher(NodeByNode):
         return fit.objective, (fit.left, fit.right)
 
 
+def _brancher(run: Run, frame: Mapping[str, Any] | None) -> Brancher:
+    return (
+        ratios.RatioBrancher(run.problem)
+        if ratios.suits(run.problem)
+        else RowSpaceBrancher(run, frame)
+    )
+
+
 def _narrowest(problem: MatrixCompletion) -> pattern.View:
     return min(pattern.possible_views(problem), key=lambda view: len(view.columns))
 
@@ -129,6 +137,8 @@ def _follow_hint(run: Run, factors: tuple[Floats, Floats]) -> None:
     """The view may lack columns, which least squares then fits."""
     problem = run.problem
     view, table = _narrowest(problem), problem.working.dense()
+    if ratios.suits(problem):
+        view = pattern.View(False, np.arange(table.shape[1]), 0)
     right = masked_least_squares(table if view.transposed else table.T, factors[0])
     right[view.columns] = factors[1]
     fit = product_svd(factors[0], right)
@@ -137,4 +147,4 @@ def _follow_hint(run: Run, factors: tuple[Floats, Floats]) -> None:
     fitting.improve(run, fit)
 
 
-BRANCHING = Branching(_obstacle, _promising, RowSpaceBrancher, _follow_hint)
+BRANCHING = Branching(_obstacle, _promising, _brancher, _follow_hint)
