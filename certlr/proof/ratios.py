@@ -40,7 +40,8 @@ class Ratios:
         table = problem.working.dense()
         self._patterns, labels = np.unique(~np.isnan(table), axis=0, return_inverse=True)
         parts = [
-            Ball(np.nan_to_num(table[labels == at]), TINY) for at in range(len(self._patterns))
+            Ball(np.nan_to_num(table[labels.ravel() == at]), TINY)
+            for at in range(len(self._patterns))
         ]
         self._forms = concatenate([(p.squares() * np.eye(width) - p.T @ p)[None] for p in parts])
         self.orders = np.array(list(permutations(range(width))))

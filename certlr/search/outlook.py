@@ -8,6 +8,8 @@ from certlr.text import counted
 FIRST_LOOK_SECONDS = 1.0
 LONGEST_HORIZON_SECONDS = 600.0
 WORTHWHILE_SHARE = 0.3
+# A young tree's bound stands still until its first levels are complete.
+FAIR_NODES, FAIR_SECONDS = 1000, 15.0
 
 
 class Outlook:
@@ -24,7 +26,8 @@ class Outlook:
             return False
         self._due = 2 * spent
         self._gaps.append(gap)
-        if len(self._gaps) < 3:
+        young = self._run.nodes < FAIR_NODES and spent < FAIR_SECONDS
+        if len(self._gaps) < 3 or young:
             return False
         doublings = math.log2(1 + min(self._run.remaining, LONGEST_HORIZON_SECONDS) / spent)
         expected = (self._gaps[-3] - gap) / 2 * doublings
