@@ -55,6 +55,8 @@ class Brancher(ABC):
     #: The state of the whole problem.
     root: Any
     witness_size: int
+    #: A search that nobody asked for is not judged hopeless before this many nodes.
+    warm_up = 0
 
     @abstractmethod
     def explore(self, task: Task) -> Subtree: ...

@@ -91,7 +91,7 @@ class _Search:
             )
         elif tree.size >= MAX_TREE_BYTES:
             run.limit = f"The tree reached its size limit of {MAX_TREE_BYTES / 1e6:,.0f} MB."
-        elif settings.branch == "auto" and tree.open:
+        elif settings.branch == "auto" and tree.open and tree.solved >= self.brancher.warm_up:
             return self._outlook.hopeless(1 - tree.open[0][0] / self._cutoff)
         return run.limit is not None
 

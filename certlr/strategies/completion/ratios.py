@@ -12,6 +12,8 @@ from certlr.search.brancher import NODE, UNSOLVED, Brancher, Subtree, Task
 from heuristics.factors import masked_least_squares
 
 BATCH, NARROWEST = 1000, 1e-9
+# The bound overtakes the root's only once the boxes are small.
+NODES_PER_ORDER = 10_000
 
 
 def suits(problem: MatrixCompletion) -> bool:
@@ -23,7 +25,7 @@ class RatioBrancher(Brancher):
 
     def __init__(self, problem: MatrixCompletion) -> None:
         self._rules, self._table = Ratios(problem), problem.working.dense()
-        self.root = self._rules.root
+        self.root, self.warm_up = self._rules.root, NODES_PER_ORDER * len(self._rules.orders)
 
     def explore(self, task: Task) -> Subtree:
         nodes = np.full(len(task.states) + 2 * task.budget, np.array(UNSOLVED, dtype=NODE))
