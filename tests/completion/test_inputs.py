@@ -123,7 +123,7 @@ def test_corner_cases_have_their_exact_answer(data, options, optimum):
 def test_one_huge_entry_does_not_make_the_rest_count_as_zero():
     table = TABLE.copy()
     table[0, 0] = 1e13
-    report = certify(MatrixCompletion(table, 1), branch=False)
+    report = certify(MatrixCompletion(table, 1))
     assert report.status is Status.GAP_REMAINS
     assert "double precision" in report.advice
 

@@ -10,12 +10,17 @@ from heuristics.factors import krylov_svd, residual
 RESOLUTION = 1e-11
 
 
+def beyond_precision(run: Run) -> bool:
+    """Whether the bounds are as close as the checker's margin allows."""
+    values, unit = run.problem.working.matrix.data, run.problem.data.unit
+    return bool((run.upper - run.lower) / unit / unit < RESOLUTION * float(values @ values))
+
+
 def advise(run: Run) -> list[str]:
     problem = run.problem
     if run.expired and not run.estimates:
         return []
-    values, unit = problem.working.matrix.data, problem.data.unit
-    if (run.upper - run.lower) / unit / unit < RESOLUTION * float(values @ values):
+    if beyond_precision(run):
         return [
             f"The bounds differ by under {RESOLUTION:g} of the data's sum of squares, which is as "
             "close as double precision can prove. If a few columns or entries dwarf the rest, "

@@ -13,6 +13,7 @@ from certlr.proof.subspace import MAX_CHARTS, Subspaces, searchable
 from certlr.run import Run
 from certlr.search.brancher import Brancher, Branching, NodeByNode, Solved
 from certlr.strategies.completion import fitting, pattern, ratios
+from certlr.strategies.completion.advice import beyond_precision
 from certlr.strategies.subspaces import linear_cuts, reflections_onto, split_region
 from heuristics.factors import masked_least_squares, product_svd
 from heuristics.variable_projection import variable_projection
@@ -105,11 +106,12 @@ class RowSpaceBrancher(NodeByNode):
 
 
 def _brancher(run: Run, frame: Mapping[str, Any] | None) -> Brancher:
-    return (
-        ratios.RatioBrancher(run.problem)
-        if ratios.suits(run.problem)
-        else RowSpaceBrancher(run, frame)
-    )
+    if not ratios.suits(run.problem):
+        return RowSpaceBrancher(run, frame)
+    brancher = ratios.RatioBrancher(run.problem)
+    if beyond_precision(run):  # Smaller boxes would not help, so there is no start to wait for.
+        brancher.warm_up = 0
+    return brancher
 
 
 def _narrowest(problem: MatrixCompletion) -> pattern.View:
