@@ -101,6 +101,7 @@ def certify(
         with run.interruptible():
             strategy.certify(run)
             _search(run, strategy, saved)
+        strategy.finish(run)
 
     status = _status(run)
     return GapReport(
@@ -150,6 +151,7 @@ def _search(run: Run, strategy: Strategy, saved: Checkpoint | None) -> None:
         settings.plain
         and branching.obstacle(run.problem) is None
         and branching.promising(run.problem)
+        and run.upper > run.problem.rounding_level  # Below that, no bound can be told from 0.
     ):
         return
     if saved is not None and saved.gap > settings.gap:

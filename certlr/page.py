@@ -35,17 +35,12 @@ minimises the stated objective, and not that it is unique or predicts well.</p> 
 def write_page(
     report: GapReport, path: str | os.PathLike[str], certificate: str | os.PathLike[str] | None
 ) -> None:
-    verdicts = {Status.OPTIMAL: "Proven optimal", Status.INFEASIBLE: "Proven infeasible"}
-    within = f"Proven within {gap_text(report.gap)} of optimal" if report.gap < 1 else "Not proven"
     source = report.certificate.source
     words = ["certlr", "verify", os.path.basename(certificate or "CERTIFICATE")]
     for record in [source, *source.get("companions", [])] if source else []:
         words += ["--data", str(record["file"])]
     text = PAGE.format(
-        verdict=f"{verdicts[report.status]}"
-        + f", to a gap of {gap_text(report.gap)}" * (report.solution is not None)
-        if report.status in verdicts
-        else within,
+        verdict=_headline(report),
         figures=report._repr_html_(),
         bounds=_embedded(plots.bounds(report)),
         fit=_embedded(plots.fit(report)),
@@ -54,6 +49,16 @@ def write_page(
     )
     with atomic_write(path) as file:
         file.write(text.encode())
+
+
+def _headline(report: GapReport) -> str:
+    if report.status is Status.INFEASIBLE:
+        return "Proven infeasible"
+    if report.status is Status.OPTIMAL:
+        return f"Proven optimal, to a gap of {gap_text(report.gap)}"
+    if report.solution is None:
+        return "Not proven optimal or infeasible: no answer was found"
+    return f"Not proven optimal: a gap of {gap_text(report.gap)} remains"
 
 
 def _embedded(figure: Any) -> str:

@@ -67,6 +67,7 @@ def solve(
         history = heuristic.run(run, **options)
     if run.point is None:
         run.offer_point(strategy.first_point(problem))
+    strategy.finish(run)
     return HeuristicResult(run.point, run.upper, tuple(history), run.seconds)
 
 

@@ -141,7 +141,7 @@ class GapReport:
 
     def _figures(self) -> list[tuple[str, str]]:
         gap = gap_text(self.gap)
-        if self.upper <= self.problem.zero_tolerance:
+        if self.problem.counts_as_zero(self.upper):
             gap += "  (the objective is zero, to within rounding)"
         effort = f" and {counted(self.nodes, 'node')}" if self.nodes else ""
         status = ("status", f"{self.status.value} after {self.seconds:.2f} s{effort}")

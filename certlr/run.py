@@ -147,6 +147,11 @@ class Run:
             self.history.append(self._step())
         return upper
 
+    def replace_point(self, point: Any) -> None:
+        """Keep `point` in place of the best one, or with None keep no point at all."""
+        self.upper, self.point = math.inf, None
+        self.offer_point(point)
+
     def offer_witness(self, witness: Witness) -> float | None:
         """Keep `witness` if it is the best so far. Returns its proven bound, if it has one."""
         started = time.monotonic()

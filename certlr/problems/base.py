@@ -10,9 +10,7 @@ from certlr.problems.conversion import observe
 from certlr.problems.observations import Observations
 from certlr.problems.validation import InputError
 from certlr.problems.working import WorkingMatrix
-
-# An objective this small beside the data's sum of squares counts as zero.
-ZERO = 1e-18
+from certlr.problems.zero import detail_level, rounding_level
 
 
 class Problem(ABC):
@@ -35,9 +33,18 @@ class Problem(ABC):
     def observed(self) -> int: ...
 
     @property
-    @abstractmethod
+    def rounding_level(self) -> float:
+        """An objective up to this is within the rounding of the data's largest entries."""
+        return 0.0
+
+    @property
     def zero_tolerance(self) -> float:
-        """An upper bound at or below this is taken as an optimum of zero."""
+        """An objective up to this counts as zero. It is at most `rounding_level`."""
+        return 0.0
+
+    def counts_as_zero(self, objective: float) -> bool:
+        # The first test spares nearly every run the cost of the second.
+        return objective <= self.rounding_level and objective <= self.zero_tolerance
 
     @abstractmethod
     def parameters(self) -> dict[str, Any]:
@@ -102,8 +109,13 @@ class MatrixProblem(Problem):
         return self.data.sample_count
 
     @cached_property
+    def rounding_level(self) -> float:
+        rank = getattr(self, "rank", None)
+        return rounding_level(self.data, min(self.shape) if rank is None else rank)
+
+    @cached_property
     def zero_tolerance(self) -> float:
-        return ZERO * self.data.typical_energy
+        return min(self.rounding_level, detail_level(self.data))
 
     def parameters(self) -> dict[str, Any]:
         names = (item.name for item in fields(self)[1:] if item.name not in self.companions)

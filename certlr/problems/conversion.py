@@ -15,6 +15,7 @@ from certlr.problems.validation import (
     one_of,
     real_array,
     require_dense,
+    require_exact,
 )
 
 DUPLICATE_RULES = ("refuse", "mean", "last", "keep")
@@ -24,7 +25,7 @@ def observe(data: Any, *, duplicates: str = "refuse") -> Observations:
     """Copy the observed entries of an array, DataFrame, masked array or SciPy sparse array.
 
     NaN is missing. Every other stored entry of a sparse array is observed, zeros too.
-    `duplicates` settles a cell stored twice with different values: "refuse", "mean" or "last".
+    `duplicates` settles a cell that is stored twice: "refuse", "mean" or "last".
     "keep" keeps every sample, which only `MaxNormCompletion` takes.
     """
     one_of("rule for duplicates", duplicates, DUPLICATE_RULES)
@@ -55,6 +56,8 @@ def frame_values(name: str, frame: Any) -> Floats:
                 f"column {label!r} of {name} is not real numbers ({error}); drop it, or keep "
                 "the numeric columns with .select_dtypes('number')"
             ) from error
+        if column.dtype.kind != "f":
+            require_exact(f"column {label!r} of {name}", column, table[:, position])
     return table
 
 
@@ -177,7 +180,19 @@ def _from_sparse(data: Any, duplicates: str) -> Observations:
         raise InputError("a DIA array does not say which zeros are observed; pass COO or CSR")
     entries = data.tocoo()
     values = real_array("data", entries.data, dimensions=1)
-    return from_triples(shape, entries.row, entries.col, values, Labels(), duplicates)
+    if data.format == "bsr" and data.blocksize != (1, 1) and (values == 0).any():
+        raise InputError(
+            "a BSR array pads its blocks with zeros, so it does not say which zeros are "
+            "observed; pass COO or CSR"
+        )
+    observed = from_triples(shape, entries.row, entries.col, values, Labels(), duplicates)
+    if duplicates == "refuse" and observed.count < np.count_nonzero(~np.isnan(values)):
+        raise InputError(
+            "the sparse array stores a cell twice, with equal values. SciPy takes that for their "
+            "sum: call .sum_duplicates() if you do too, or else choose a rule with "
+            "certlr.observe(data, duplicates='last')"
+        )
+    return observed
 
 
 def _starts(counts: Integers) -> Integers:
@@ -211,12 +226,4 @@ def standardize(data: Any, *, scale: bool = True) -> Observations:
 
 
 def column_ranges(data: Observations) -> tuple[Floats, Floats]:
-    """Each column's least and greatest observed value; (inf, -inf) for an empty one."""
-    low, high = np.full(data.shape[1], np.inf), np.full(data.shape[1], -np.inf)
-    for _, columns, values in data.blocks():
-        np.minimum.at(low, columns, values)
-        np.maximum.at(high, columns, values)
-    if data.repeats is not None:
-        np.minimum.at(low, data.columns[data.repeats[0]], data.repeats[1])
-        np.maximum.at(high, data.columns[data.repeats[0]], data.repeats[1])
-    return low, high
+    return data.ranges(1)

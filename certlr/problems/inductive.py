@@ -1,5 +1,6 @@
 """Completion whose columns are described by features."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
@@ -52,8 +53,12 @@ class InductiveCompletion(MatrixProblem):
         return self.shape[0] * self.shape[1]
 
     @cached_property
+    def rounding_level(self) -> float:
+        return max(self.completion.rounding_level / self.cells, math.ulp(0.0))
+
+    @cached_property
     def zero_tolerance(self) -> float:
-        return super().zero_tolerance / self.cells
+        return max(self.completion.zero_tolerance / self.cells, math.ulp(0.0))
 
     @cached_property
     def completion(self) -> MatrixCompletion:

@@ -44,5 +44,6 @@ class MinimumRankCompletion(MatrixProblem):
             )
 
     @property
-    def zero_tolerance(self) -> float:  # type: ignore[override]
+    def rounding_level(self) -> float:  # type: ignore[override]
+        """A rank is a whole number, which no rounding blurs."""
         return 0.0

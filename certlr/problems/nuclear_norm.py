@@ -1,8 +1,6 @@
 """The matrix of least nuclear norm that agrees with the data."""
 
-import math
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
 from typing import ClassVar
 
 from certlr.problems.base import MatrixProblem
@@ -35,7 +33,7 @@ class NuclearNormCompletion(MatrixProblem):
             self._set(rank_hint=whole_number("rank_hint", self.rank_hint, least=1))
         super().__post_init__()
 
-    @cached_property
-    def zero_tolerance(self) -> float:
-        """A norm of 1e-18 of the data's: this objective is not a sum of squares."""
-        return 1e-9 * math.sqrt(super().zero_tolerance)
+    @property
+    def rounding_level(self) -> float:  # type: ignore[override]
+        """Only the zero matrix has the norm 0, and that is proven exactly."""
+        return 0.0

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from certlr.problems.validation import Floats, InputError, Integers, require_dense
+from certlr.problems.validation import Floats, InputError, Integers, read_only, require_dense
 
 MAX_SIDE = 50_000_000
 # Objectives are sums of squares, and must be representable themselves.
@@ -69,12 +70,22 @@ class Observations:
         self._check_structure()
         self._check_repeats()
         self._check_values()
-        for array in (self.values, self.starts, self.indices, *(self.repeats or ())):
-            if array is not None:
-                array.flags.writeable = False
+        for array in self._stored():
+            read_only(array)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Arrays come back from a copy or a pickle writable."""
+        self.__dict__.update({item.name: state[item.name] for item in fields(self)})
+        self.__post_init__()
+
+    def _stored(self) -> list[Any]:
+        arrays = (self.values, self.starts, self.indices, *(self.repeats or ()))
+        return [array for array in arrays if array is not None]
 
     def _check_structure(self) -> None:
         (height, width), starts, indices = self.shape, self.starts, self.indices
+        if any(type(array) is not np.ndarray for array in self._stored()):
+            raise InputError("observations are held in plain arrays; use certlr.observe")
         if self.values.dtype != np.float64 or self.values.ndim != 1:
             raise InputError("the observed values must be a flat float64 array")
         if starts.dtype.kind != "i" or starts.shape != (height + 1,):
@@ -148,12 +159,18 @@ class Observations:
         """The least power of two above every magnitude; 1 for all-zero data."""
         return unit_above(self.largest)
 
-    @property
-    def typical_energy(self) -> float:
-        """The sum of squares if every entry had the median size, which one outlier cannot sway."""
-        sample = np.abs(self.values[:: max(1, self.count // 50_000)])
-        typical = float(np.median(sample[sample > 0])) if sample.any() else self.largest
-        return min(self.count * typical * typical, LARGEST_NORM**2)
+    def ranges(self, axis: int) -> tuple[Floats, Floats]:
+        """The least and greatest sample in each row (axis 0) or column; (inf, -inf) if none."""
+        low, high = np.full(self.shape[axis], np.inf), np.full(self.shape[axis], -np.inf)
+        repeated = []
+        if self.repeats is not None:
+            positions, values = self.repeats
+            repeated.append((self.rows[positions], self.columns[positions], values))
+        for rows, columns, values in chain(self.blocks(), repeated):
+            lines = rows if axis == 0 else columns
+            np.minimum.at(low, lines, values)
+            np.maximum.at(high, lines, values)
+        return low, high
 
     @property
     def rows(self) -> Integers:
@@ -172,10 +189,10 @@ class Observations:
     @cached_property
     def column_counts(self) -> Integers:
         if self.indices is None:
-            return np.full(self.shape[1], self.shape[0])
+            return read_only(np.full(self.shape[1], self.shape[0]))
         counts = np.zeros(self.shape[1], dtype=np.int64)
         np.add.at(counts, self.indices, 1)
-        return counts
+        return read_only(counts)
 
     def blocks(self) -> Iterator[tuple[Integers, Integers, Floats]]:
         """The (rows, columns, values) of all entries, a cache-sized piece at a time."""
@@ -210,7 +227,9 @@ class Observations:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Any]) -> "Observations":
-        height, width = (int(side) for side in arrays["shape"])
+        if arrays["shape"].dtype.kind != "i" or arrays["shape"].shape != (2,):
+            raise InputError(f"the shape must be two whole numbers; got {arrays['shape']}")
+        height, width = arrays["shape"].tolist()
         repeats = (arrays[REPEATS[0]], arrays[REPEATS[1]]) if REPEATS[0] in arrays else None
         structure = arrays["starts"], arrays.get("indices")
         return cls((height, width), arrays["values"], *structure, repeats=repeats)

@@ -9,9 +9,10 @@ import numpy as np
 
 from certlr.problems.base import MatrixProblem
 from certlr.problems.completion import MatrixCompletion
-from certlr.problems.conversion import matched_rows
+from certlr.problems.conversion import matched_rows, observe
 from certlr.problems.solutions import LowRank
 from certlr.problems.validation import Floats, non_negative, whole_number
+from certlr.problems.zero import detail_level, rounding_level
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,17 @@ class PredictiveCompletion(MatrixProblem):
             side_weight=non_negative("side_weight", self.side_weight),
             nuclear=non_negative("nuclear", self.nuclear),
         )
+
+    @cached_property
+    def rounding_level(self) -> float:
+        of_side = self.side_weight * rounding_level(observe(self.side), self.rank)
+        return self.completion.rounding_level + of_side
+
+    @cached_property
+    def zero_tolerance(self) -> float:
+        parts = ((1.0, self.data), (self.side_weight, observe(self.side)))
+        details = [weight * detail_level(part) for weight, part in parts if weight and part.largest]
+        return min([self.rounding_level, *details])
 
     @cached_property
     def completion(self) -> MatrixCompletion:

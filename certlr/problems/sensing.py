@@ -74,10 +74,6 @@ class CompressedSensing(LinearProblem):
         with np.errstate(all="ignore"):
             return math.sqrt(self.gamma) / self.weights
 
-    @property
-    def zero_tolerance(self) -> float:
-        return 0.0
-
     def parameters(self) -> dict[str, Any]:
         return {"tolerance": self.tolerance, "gamma": self.gamma}
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
-from certlr.problems.base import ZERO
+from certlr.problems.conversion import observe
 from certlr.problems.linear import LinearProblem
 from certlr.problems.validation import Floats, InputError, positive, whole_number
+from certlr.problems.zero import detail_level, rounding_level
 
 MAX_COLUMNS = 5000
 
@@ -46,9 +48,13 @@ class SparseRegression(LinearProblem):
     def on_rows(self, rows: Any) -> Self:
         return replace(self, matrix=self.matrix[rows], target=self.target[rows])
 
-    @property
+    @cached_property
+    def rounding_level(self) -> float:
+        return rounding_level(observe(self.target[:, None]), 1)
+
+    @cached_property
     def zero_tolerance(self) -> float:
-        return ZERO * float(self.target @ self.target)
+        return min(self.rounding_level, detail_level(observe(self.target[:, None])))
 
     def parameters(self) -> dict[str, Any]:
         return {"sparsity": self.sparsity, "ridge": self.ridge}

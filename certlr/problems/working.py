@@ -1,5 +1,6 @@
 """The form of the data that solvers work on and witnesses refer to."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,25 +10,30 @@ from scipy import sparse
 
 from certlr.problems.observations import Observations
 from certlr.problems.solutions import LowRank
-from certlr.problems.validation import Floats, Integers, require_dense
+from certlr.problems.validation import Floats, Integers, read_only, require_dense
 
 
 @dataclass(frozen=True, eq=False)
 class WorkingMatrix:
     """The data divided by their unit, without empty rows and columns, and transposed if wide.
 
-    None of the three changes the optimum, beyond dividing it by the unit squared.
+    None of the three changes the optimum, beyond dividing it by the unit squared. The checker and
+    the solvers read the same arrays, so every array that is kept here is read-only.
     """
 
     data: Observations
 
+    def __getstate__(self) -> dict[str, Observations]:
+        """Without the kept arrays, which would come back from a copy or a pickle writable."""
+        return {"data": self.data}
+
     @cached_property
     def rows(self) -> Integers:
-        return np.flatnonzero(self.data.row_counts)
+        return read_only(np.flatnonzero(self.data.row_counts))
 
     @cached_property
     def columns(self) -> Integers:
-        return np.flatnonzero(self.data.column_counts)
+        return read_only(np.flatnonzero(self.data.column_counts))
 
     @property
     def transposed(self) -> bool:
@@ -38,25 +44,34 @@ class WorkingMatrix:
         height, width = len(self.rows), len(self.columns)
         return max(height, width), min(height, width)
 
-    @cached_property
+    @property
     def matrix(self) -> sparse.csr_array:
         """Every stored entry is observed. Values are exact unless they underflow."""
+        return copy(self._matrix)  # A new object around the same arrays, which a solver may spoil.
+
+    @cached_property
+    def _matrix(self) -> sparse.csr_array:
         data, indices = self.data, self.data.columns
         if len(self.columns) < data.shape[1]:
             indices = (np.cumsum(data.column_counts > 0, dtype=np.int32) - 1)[indices]
         starts = data.starts[np.append(self.rows, data.shape[0])]
         shape = (len(self.rows), len(self.columns))
         matrix = sparse.csr_array((data.values / data.unit, indices, starts), shape=shape)
-        return matrix.T.tocsr() if self.transposed else matrix
+        matrix = matrix.T.tocsr() if self.transposed else matrix
+        for array in (matrix.data, matrix.indices, matrix.indptr):
+            read_only(array)
+        return matrix
 
     @cached_property
     def order(self) -> Any:
         """Indexes an array in the order of the data's values into the working order."""
-        return np.argsort(self.data.columns, kind="stable") if self.transposed else slice(None)
+        if not self.transposed:
+            return slice(None)
+        return read_only(np.argsort(self.data.columns, kind="stable"))
 
     def like(self, values: Floats) -> sparse.csr_array:
         """A matrix with other values at the observed entries."""
-        return sparse.csr_array((values, self.matrix.indices, self.matrix.indptr), self.shape)
+        return sparse.csr_array((values, self._matrix.indices, self._matrix.indptr), self.shape)
 
     def dense(self) -> Floats:
         """A new array with NaN where nothing was observed."""

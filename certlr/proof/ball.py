@@ -119,12 +119,12 @@ class Ball:
         spread = size @ up(gamma(terms) * np.abs(other.centre) + other.radius)
         if self.radius.any():
             spread += self.radius @ other.magnitude
-        return Ball(self.centre @ other.centre, up_sum(spread, 2 * terms + 2))
+        return _summed(self.centre @ other.centre, up_sum(spread, 2 * terms + 2))
 
     def sum(self, axis: int | None = None) -> "Ball":
         terms = self.centre.size if axis is None else self.centre.shape[axis]
         spread = gamma(terms) * np.abs(self.centre).sum(axis) + self.radius.sum(axis)
-        return Ball(self.centre.sum(axis), up_sum(spread, terms + 2))
+        return _summed(self.centre.sum(axis), up_sum(spread, terms + 2))
 
     def dot(self, other: "Ball") -> "Ball":
         """The sum of the entrywise products."""
@@ -133,7 +133,7 @@ class Ball:
         terms, size = first.centre.size, np.abs(first.centre)
         spread = inner(size, up(gamma(terms) * np.abs(second.centre) + second.radius))
         spread += inner(first.radius, second.magnitude)
-        return Ball(inner(first.centre, second.centre), up_sum(spread, 2 * terms + 2))
+        return _summed(inner(first.centre, second.centre), up_sum(spread, 2 * terms + 2))
 
     def squares(self) -> "Ball":
         """The sum of the squares of all entries."""
@@ -171,6 +171,11 @@ def _ball(value: Any) -> Ball:
 
 def _flat(ball: Ball) -> Ball:
     return Ball(ball.centre.reshape(-1), ball.radius.reshape(-1))
+
+
+def _summed(centre: Any, radius: Any) -> Ball:
+    """The result of a long sum. One that overflowed on the way says nothing of the exact sum."""
+    return Ball(centre, np.where(np.isfinite(centre), radius, np.inf))
 
 
 def _rounded(centre: Any, spread: Any) -> Ball:

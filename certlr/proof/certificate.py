@@ -13,7 +13,7 @@ from certlr.problems.validation import InputError
 from certlr.proof.archive import digest, prefixed, read_archive, section, write_archive
 from certlr.proof.ball import Unproven, require
 from certlr.proof.check import checker_of, lower_bound, relative_gap, upper_bound
-from certlr.proof.evidence import Witness
+from certlr.proof.evidence import Witness, finite_double
 
 FORMAT = 1
 
@@ -83,6 +83,8 @@ class Verdict:
     upper: float = math.inf
     gap: float = math.inf
     certificate: Certificate | None = field(default=None, repr=False, compare=False)
+    #: What must be said of a valid certificate whose stored point is not itself a solution.
+    caveat: str | None = None
 
     def __bool__(self) -> bool:
         return self.valid
@@ -116,8 +118,11 @@ def check_certificate(certificate: Certificate | str | os.PathLike[str]) -> Verd
         return Verdict(False, str(error))
     except MemoryError:
         return Verdict(False, "checking it needs more memory than is available")
-    reason = "the recomputed bounds imply the claim"
-    return Verdict(True, reason, lower, upper, relative_gap(problem, lower, upper), certificate)
+    point, reason = certificate.point, "the recomputed bounds imply the claim"
+    caveat = None if point is None else checker_of(type(problem)).caveat(problem, point)
+    reason = reason if caveat is None else f"{reason}. {caveat}"
+    gap = relative_gap(problem, lower, upper)
+    return Verdict(True, reason, lower, upper, gap, certificate, caveat)
 
 
 def _parse(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> Certificate:
@@ -127,12 +132,17 @@ def _parse(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> Certifica
         f"its format is {version!r}, and this version of certlr reads format {FORMAT}",
     )
     require(name in PROBLEMS, f"its problem, {name!r}, is unknown to this version of certlr")
-    problem = PROBLEMS[name].restore(section("data", arrays), manifest["parameters"])
+    stored = section("data", arrays)
+    problem = PROBLEMS[name].restore(stored, manifest["parameters"])
     require(problem.parameters() == manifest["parameters"], "its parameters are incomplete")
     require(
-        digest(problem.arrays()) == manifest["data_sha256"],
+        digest(stored) == manifest["data_sha256"],
         "its data do not match the SHA-256 in its manifest",
     )
+    understood = problem.arrays()
+    for key in sorted(stored.keys() | understood.keys()):
+        both = (arrays.get(key, np.zeros(0)) for arrays in (stored, understood))
+        require(_same(*both), f"its array data/{key} is not as the problem would store it")
     checker = checker_of(PROBLEMS[name])
     stored_point = section("point", arrays)
     point = checker.read_point(stored_point) if stored_point else None
@@ -148,9 +158,11 @@ def _parse(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> Certifica
     return Certificate(problem, lower, upper, point, witness, source)
 
 
+def _same(first: np.ndarray, second: np.ndarray) -> bool:
+    return first.dtype.kind == second.dtype.kind and np.array_equal(first, second)
+
+
 def _claim(value: Any) -> float:
     if value is None:
         return math.inf
-    is_number = type(value) in (int, float) and math.isfinite(value) and float(value) == value
-    require(is_number, f"the claimed bound {value!r} is not a finite double")
-    return float(value)
+    return finite_double(f"the claimed bound {value!r}", value)

@@ -70,7 +70,7 @@ def _round(exact: Fraction, direction: int) -> float:
 
 def relative_gap(problem: Problem, lower: float, upper: float) -> float:
     """(upper − lower)/upper; 0 once the upper bound counts as zero or the problem is infeasible."""
-    if upper <= problem.zero_tolerance or lower == upper:
+    if problem.counts_as_zero(upper) or lower == upper:
         return 0.0
     if math.isinf(upper):
         return math.inf

@@ -1,5 +1,6 @@
 """What a problem's checker consists of, and the checks on the form of a witness."""
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -38,6 +39,16 @@ class Checker:
     witnesses: tuple[type[Witness], ...]
     #: A power of two. The balls are in units of its square.
     unit: Callable[[Any], float]
+    #: (problem, point): why the upper bound is not simply the point's objective, or None.
+    caveat: Callable[[Any, Any], str | None] = lambda problem, point: None
+
+
+def finite_double(name: str, value: Any) -> float:
+    """A scalar field as a float. Other JSON writers store 1.0 as 1, so an integer will do."""
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    exact = is_number and abs(value) <= sys.float_info.max and float(value) == value
+    require(exact, f"{name} is not a finite double")
+    return float(value)
 
 
 def require_floats(name: str, array: Any, shape: tuple[int | None, ...]) -> None:

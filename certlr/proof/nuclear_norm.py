@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from certlr.problems.nuclear_norm import NuclearNormCompletion
 from certlr.problems.solutions import LowRank
 from certlr.problems.validation import Floats
@@ -9,6 +11,9 @@ from certlr.proof.ball import TINY, Ball
 from certlr.proof.evidence import Checker, Witness
 from certlr.proof.low_rank import Enclosure, alignment, require_feasible
 from certlr.proof.spectrum import squared_singular_values
+
+# Factors count as fitting the data if they miss the noise by at most this share of the data's norm.
+FITS = 1e-6
 
 
 def objective(problem: NuclearNormCompletion, point: LowRank) -> Ball:
@@ -23,6 +28,21 @@ def objective(problem: NuclearNormCompletion, point: LowRank) -> Ball:
         return Ball(0.0)
     move = move.clip(least=0) * Ball(min(problem.working.shape)).sqrt()
     return (fit.nuclear_bound() + move) * data.unit
+
+
+def caveat(problem: NuclearNormCompletion, point: LowRank) -> str | None:
+    """What a reader must be told if the point itself does not fit the data."""
+    data = problem.data
+    if data.largest == 0 == point.rank:
+        return None
+    distance = float(Enclosure(point, data.unit).loss(data).sqrt().high) * data.unit
+    if distance - problem.noise <= FITS * float(np.linalg.norm(data.values)):
+        return None
+    return (
+        f"The stored factors are not a solution: they miss the data by {distance:.3g}, where the "
+        f"noise allows {problem.noise:.3g}. The upper bound is for them with their observed "
+        "entries moved that far towards the data."
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,4 +66,5 @@ CHECKER = Checker(
     read_point=LowRank.from_arrays,
     witnesses=(Residual,),
     unit=lambda _: 1.0,
+    caveat=caveat,
 )

@@ -13,7 +13,7 @@ import numpy as np
 from certlr.problems.sensing import CompressedSensing
 from certlr.problems.validation import Floats, Integers
 from certlr.proof.ball import TINY, Ball, require
-from certlr.proof.evidence import Checker, Witness, require_floats, require_indices
+from certlr.proof.evidence import Checker, Witness, finite_double, require_floats, require_indices
 from certlr.proof.gram import Symmetric, gram
 from certlr.proof.least_squares import exact_squared_residual, misses_by_more_than
 from certlr.proof.linear import point_arrays, read_point, squared_residual, system
@@ -84,7 +84,7 @@ class Semidefinite(Witness):
     centre: Floats
 
     def bound(self, problem: CompressedSensing) -> Ball:
-        require(type(self.multiplier) is float and self.multiplier >= 0, "s must be 0 or more")
+        require(finite_double("s", self.multiplier) >= 0, "s must be 0 or more")
         require_floats("diagonal", self.diagonal, problem.shape[1:])
         require_floats("centre", self.centre, problem.shape[1:])
         (matrix, measurements), weight = _stretched(problem), Ball(self.multiplier)

@@ -4,6 +4,7 @@ D is the working matrix, λ and μ are the ridge weights, and w = μ/(1 + μ). d
 the formula.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,7 @@ from certlr.problems.solutions import Decomposition
 from certlr.problems.sparse_low_rank import SparsePlusLowRank
 from certlr.problems.validation import Floats, Integers
 from certlr.proof.ball import TINY, Ball, concatenate, require, total
-from certlr.proof.evidence import Checker, Witness, require_floats
+from certlr.proof.evidence import Checker, Witness, require_floats, require_indices
 from certlr.proof.gram import gram
 from certlr.proof.low_rank import Enclosure, require_feasible
 from certlr.proof.spectrum import top, top_entries
@@ -25,6 +26,8 @@ from certlr.proof.tree import FREE, IN, Tree, each_node, split_support
 def objective(problem: SparsePlusLowRank, point: Decomposition) -> Ball:
     require(isinstance(point, Decomposition), "the point is not a decomposition")
     require_feasible(point.low_rank, problem.shape, problem.rank)
+    require_indices("the outliers' positions", point.cells, (None,), 0, math.prod(problem.shape))
+    require_floats("the outliers", point.values, point.cells.shape)
     count, unit = len(point.cells), problem.data.unit
     require(count <= problem.sparsity, f"the point has {count} outliers, more than the sparsity")
     if problem.data.largest == 0 and point.low_rank.rank == count == 0:

@@ -14,7 +14,7 @@ import numpy as np
 
 from certlr.problems.validation import Floats, Integers
 from certlr.proof.ball import Ball, Unproven, require, scalars
-from certlr.proof.evidence import CLAIM_RADII, Witness, require_indices
+from certlr.proof.evidence import CLAIM_RADII, Witness, finite_double, require_indices
 
 #: What a region says of an entry: it is out of the support, undecided, or in it.
 OUT, FREE, IN = -1, 0, 1
@@ -53,13 +53,12 @@ class Tree(Witness):
     def rules(self, problem: Any) -> Rules: ...
 
     def bound(self, problem: Any) -> Ball:
-        require(self.level is None or type(self.level) is float, "the level must be a number")
-        require(self.level is None or math.isfinite(self.level), "the level must be finite")
+        level = math.inf if self.level is None else finite_double("the level", self.level)
         rules = self.rules(problem)
         children = self._children(rules.witness_size)
         batch = max(1, BATCH_CELLS // max(rules.root.size, rules.witness_size))
         # Two columns: what is proven, and what would be claimed. No objective is negative.
-        least = np.full(2, math.inf if self.level is None else self.level)
+        least = np.full(2, level)
         pending: list[Any] = [
             (np.zeros(1, dtype=np.int64), rules.root[None].copy(), np.zeros((1, 2)))
         ]

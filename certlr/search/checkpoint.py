@@ -11,7 +11,7 @@ from certlr.problems.validation import InputError
 from certlr.proof.archive import digest, prefixed, read_archive, section, write_archive
 from certlr.proof.ball import require
 from certlr.proof.check import checker_of
-from certlr.proof.evidence import require_floats, require_indices
+from certlr.proof.evidence import finite_double, require_floats, require_indices
 from certlr.proof.tree import LEAF, NO_WITNESS
 from certlr.run import Run
 from certlr.search.brancher import NODE, Brancher
@@ -92,7 +92,8 @@ def load_checkpoint(path: str | os.PathLike[str], problem: Problem) -> Checkpoin
         manifest, arrays = read_archive(name)
         version, gap, solved = manifest["checkpoint"], manifest["gap"], manifest["solved"]
         require(version == FORMAT, f"its format is {version!r}, and this version reads {FORMAT}")
-        require(type(gap) is float and type(solved) is int and solved >= 0, "bad figures")
+        require(type(solved) is int and solved >= 0, "its count of nodes is not a whole number")
+        gap = finite_double("its gap", gap)
         point = checker_of(type(problem)).read_point(section("point", arrays))
     except Exception as error:  # Zip, JSON and NPY parsers fail on damage in many ways.
         raise InputError(

@@ -66,6 +66,8 @@ class Strategy:
     grid: Callable[[Any], Mapping[str, Sequence[Any]]] = lambda problem: {}
     #: A good point with no bound, for cross-validation; by default the first heuristic's.
     fit: Callable[[Run], object] | None = None
+    #: The last step before the run's point is handed to the caller, even after Ctrl-C.
+    finish: Callable[[Run], None] = lambda run: None
 
     def quick_fit(self, run: Run) -> None:
         (self.fit or next(iter(self.heuristics.values())).run)(run)

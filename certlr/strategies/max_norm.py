@@ -25,6 +25,7 @@ from certlr.strategies.base import (
     run_relaxation,
 )
 from certlr.strategies.candidates import nearest_low_rank
+from certlr.strategies.precision import precision_advice
 from heuristics.factors import product_svd
 from heuristics.sampled import Sampled
 from relaxations.gram_factored import Iterate, gram_factored
@@ -139,7 +140,7 @@ def _project(problem: MaxNormCompletion, candidate: Any) -> tuple[LowRank, float
 
 
 def _advise(run: Run) -> list[str]:
-    return [
+    return precision_advice(run.problem.data, run.lower, run.upper) or [
         "The problem is convex, so the gap is the solver's alone. The answer has rank "
         f"{run.point.rank}; "
         "a larger trace_weight lowers that, and converges sooner."

@@ -1,5 +1,6 @@
 """The strategy for `NuclearNormCompletion`: facial reduction, and a factored solver behind it."""
 
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from certlr.fills import fill_warnings
 from certlr.problems import NuclearNormCompletion
 from certlr.problems.solutions import LowRank
 from certlr.problems.validation import Floats
-from certlr.proof.nuclear_norm import Residual
+from certlr.proof.nuclear_norm import Residual, caveat
 from certlr.run import Run, Settings
 from certlr.strategies import faces, gram, grids, matrices
 from certlr.strategies.base import (
@@ -20,6 +21,7 @@ from certlr.strategies.base import (
     run_relaxation,
 )
 from certlr.strategies.candidates import nearest_low_rank
+from heuristics import interpolation
 from heuristics.factors import Svd, product_svd
 from heuristics.sampled import Sampled
 from heuristics.threads import blas_threads_for
@@ -29,6 +31,12 @@ from relaxations.gram_program import GramProgram
 from relaxations.tangent import sparse_with_tangent
 
 STARTING_RANK = 5
+# As shares of the data's norm: a miss that finishing aims for, and one that is no answer at all.
+EXACT, FAR = 1e-10, 1e-3
+# Finishing takes at most this many sweeps, and may overrun the time limit by about this long.
+FINISHING_SWEEPS, FINISHING_SECONDS = 100, 0.5
+# A dense SVD gets through about this many rows·columns² in a second, on up to this many cells.
+SVD_PER_SECOND, MOST_DENSE_CELLS = 2e9, 2e7
 
 
 def _program(problem: NuclearNormCompletion, divisor: float) -> GramProgram:
@@ -143,7 +151,7 @@ def _certify(run: Run) -> None:
             run_relaxation(run, name, RELAXATIONS[name], problem.data.unit)
         run.begin(heuristic)
         HEURISTICS[heuristic].run(run)
-        if run.witness is None and run.point.rank:
+        if run.witness is None and run.point is not None and run.point.rank:
             point = product_svd(*problem.working.restrict(run.point)).above(0.0)
             run.offer_witness(
                 Residual(
@@ -160,18 +168,39 @@ def _project(problem: NuclearNormCompletion, candidate: Any) -> tuple[LowRank, f
     return point, excess * problem.data.unit if excess > 1e-12 * np.sqrt(len(errors)) else 0.0
 
 
+def _finish(run: Run) -> None:
+    """Make the point fit the data. The checker only charges it for the distance that is left."""
+    problem = run.problem
+    if run.point is None or caveat(problem, run.point) is None:
+        return
+    data, noise = Sampled(problem.working.matrix), faces.noise_of(problem)
+    size, was_closed = float(np.linalg.norm(data.data.data)), run.closed
+    first = nearest = product_svd(*problem.working.restrict(run.point)).above(0.0)
+    deadline = run.seconds + max(run.remaining, FINISHING_SECONDS)
+    sweeps = interpolation.at_same_rank(data, first, noise)
+    for nearest in islice(sweeps, FINISHING_SWEEPS if len(first.values) else 0):
+        if interpolation.excess(data, nearest, noise) <= EXACT * size or run.seconds > deadline:
+            break
+    run.replace_point(problem.working.lift(*nearest.factors()))
+    if caveat(problem, run.point) is None and run.closed >= was_closed:
+        return
+    height, width = data.shape
+    affordable = height * width * width <= SVD_PER_SECOND * max(run.remaining, FINISHING_SECONDS)
+    if affordable and max(problem.shape) * width <= MOST_DENSE_CELLS:
+        moved = interpolation.at_any_rank(data, first, noise)
+        run.replace_point(problem.working.lift(*moved.factors()))
+    elif interpolation.excess(data, nearest, noise) > FAR * size:
+        run.replace_point(None)
+
+
 def _warn(problem: NuclearNormCompletion, point: LowRank) -> list[str]:
-    errors = Sampled(problem.working.matrix).errors(*problem.working.restrict(point)).data
-    excess = float(np.linalg.norm(errors)) - faces.noise_of(problem)
-    moved = (
-        f"The factors miss the noise by {excess * problem.data.unit:.3g}. The upper bound is for "
-        "them with their observed entries moved that far towards the data."
-    )
-    far = excess > 1e-6 * np.linalg.norm(problem.working.matrix.data)
-    return [moved] * bool(far) + fill_warnings(problem.data, point, 0, True)
+    missed = caveat(problem, point)
+    return ([] if missed is None else [missed]) + fill_warnings(problem.data, point, 0, True)
 
 
 def _advise(run: Run) -> list[str]:
+    if run.point is None:
+        return ["No matrix that fits the data was found. If they are noisy, pass the noise's norm."]
     return [
         "The problem is convex, so the gap is the solver's alone. The answer has rank "
         f"{run.point.rank}; "
@@ -190,4 +219,5 @@ STRATEGY = Strategy(
     fill=matrices.filled,
     grid=lambda problem: {"noise": grids.shares_of_norm(problem, 0.7, 0.5, 0.3, 0.1, 0.03)},
     fit=factored,
+    finish=_finish,
 )

@@ -1,10 +1,13 @@
 """The strategy for `SparseRegression`: greedy swaps, then branching on the support."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from certlr.problems import SparseRegression
+from certlr.problems.conversion import observe
+from certlr.problems.observations import Labels
 from certlr.problems.validation import Floats, InputError, Integers, finite_array
 from certlr.proof.sparse_regression import SupportTree
 from certlr.proof.tree import FREE, IN, LEAF, OUT
@@ -18,6 +21,7 @@ from certlr.strategies.base import (
     Strategy,
     run_relaxation,
 )
+from certlr.strategies.precision import precision_advice
 from heuristics.swaps import Moves, swap_descent
 from heuristics.threads import blas_threads_for
 from relaxations.regression import RegressionAdmm, perspective_model
@@ -165,16 +169,23 @@ def _column_size(problem: SparseRegression) -> float:
     return float(np.sum(problem.matrix**2)) / problem.shape[1] or 1.0
 
 
+def _advise(run: Run) -> list[str]:
+    target = observe(run.problem.target[:, None])
+    target = replace(target, labels=Labels(columns=["b"]))
+    remedy = "Centre the target and the columns, as SparseRegressor does."
+    return precision_advice(target, run.lower, run.upper, remedy) or [
+        "The bound tightens as the ridge nears a column's sum of squares, which is about "
+        f"{_column_size(run.problem):.3g} here."
+    ]
+
+
 STRATEGY = Strategy(
     heuristics={"greedy": Heuristic("forward selection, then swaps", greedy)},
     relaxations=RELAXATIONS,
     first_point=lambda problem: np.zeros(problem.shape[1]),
     certify=_certify,
     project=_project,
-    advise=lambda run: [
-        "The bound tightens as the ridge nears a column's sum of squares, which is about "
-        f"{_column_size(run.problem):.3g} here."
-    ],
+    advise=_advise,
     branching=Branching(
         lambda _: None, lambda _: True, lambda run, _: RegressionBrancher(run.problem), _offer
     ),

@@ -53,3 +53,13 @@ def test_balls_stay_narrow():
 def test_division_by_a_ball_around_zero_is_refused():
     with pytest.raises(Unproven, match="not proven positive"):
         Ball(1.0) / Ball(1.0, 2.0)
+
+
+@pytest.mark.parametrize("operation", [Ball.dot, operator.matmul, lambda a, b: (a * b).sum()])
+def test_a_sum_that_overflows_on_the_way_gives_no_bound(operation):
+    first, second = Ball([1e154, 1e154, -1e154, -1e154]), Ball(np.full(4, 1.5e154))
+    with np.errstate(all="ignore"):
+        ball = operation(first, second)
+        assert not ball.low > 0  # The exact sum is 0.
+        assert not ball.high < 0
+        assert not np.isfinite(operation(first[:2], second[:2]).radius)

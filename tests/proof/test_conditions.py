@@ -1,6 +1,7 @@
 """Each condition that a formula assumes of its evidence is enforced, and named when it fails."""
 
 import io
+import pickle
 import zipfile
 from dataclasses import fields, replace
 from pathlib import Path
@@ -46,7 +47,7 @@ def test_every_array_has_its_type_and_shape_checked(name, field):
         ("completion-tree", "loans", lambda _: 0, "loans is out of range"),
         ("completion-tree", "reflections", lambda a: np.tile(a, (9, 1)), "more reflections"),
         ("completion-tree", "splits", lambda a: np.where(a > 0, 99, a), "names no coordinate"),
-        ("completion-tree", "level", lambda _: np.nan, "level must be finite"),
+        ("completion-tree", "level", lambda _: np.nan, "level is not a finite double"),
         ("sensing-semidefinite", "multiplier", lambda s: -s, "s must be 0 or more"),
         ("inductive-residual", "residual", lambda a: a * 0, "residual is zero"),
         ("max-norm-scaling", "diagonal", lambda a: -a, "diagonal must be positive"),
@@ -205,3 +206,68 @@ def test_malformed_archives(members, method, reason, tmp_path, monkeypatch):
 def test_malformed_manifests(edit, reason, tmp_path):
     saved("completion-residual").save(tmp_path / "a")
     assert reason in certlr.verify(forge(tmp_path / "a", edit)).reason
+
+
+def stored_as(name, change):
+    return lambda _, arrays: arrays.update({name: change(arrays[name])})
+
+
+@pytest.mark.parametrize(
+    ("name", "edit", "reason"),
+    [
+        ("completion-residual", stored_as("data/shape", lambda a: a + 0.9), "whole numbers"),
+        ("sensing-tree", stored_as("data/weights", lambda a: -a), "data/weights is not"),
+        ("sensing-tree", stored_as("data/weights", lambda a: a[:1]), "data/weights is not"),
+        ("sensing-tree", stored_as("data/matrix", lambda a: a.astype(int)), "data/matrix is not"),
+        ("sensing-tree", lambda _, a: a.update({"data/more": np.ones(2)}), "data/more is not"),
+        (
+            "sensing-inconsistent",
+            stored_as("data/matrix", lambda a: np.full(a.shape, 2**53 + 1)),
+            "9007199254740993",
+        ),
+    ],
+)
+def test_the_stored_data_are_exactly_the_data_that_are_checked(name, edit, reason, tmp_path):
+    saved(name).save(tmp_path / "a")
+    assert not certlr.verify(forge(tmp_path / "a", edit)).valid
+    assert reason in certlr.verify(forge(tmp_path / "a", edit, rehash=True)).reason
+
+
+def test_a_masked_sparse_part_is_refused():
+    proof = saved("sparse-low-rank-split")
+    hidden = replace(proof.point, values=np.ma.array(proof.point.values, mask=True))
+    with pytest.raises(Unproven, match="outliers must be an array"):
+        upper_bound(proof.problem, hidden)
+
+
+@pytest.mark.parametrize(
+    ("name", "field"), [("sensing-tree", "level"), ("sensing-semidefinite", "multiplier")]
+)
+def test_a_whole_number_passes_for_the_same_float(name, field):
+    proof = saved(name)
+    bounds = [
+        lower_bound(proof.problem, replace(proof.witness, **{field: whole})).proven
+        for whole in (1000, 1000.0, np.float64(1000))
+    ]
+    assert len(set(bounds)) == 1
+    for wrong in (True, "1", 2**53 + 1, 10**400):
+        with pytest.raises(Unproven, match="not a finite double"):
+            lower_bound(proof.problem, replace(proof.witness, **{field: wrong}))
+
+
+@pytest.mark.parametrize("shape", [(5, 3), (3, 5)])
+@pytest.mark.parametrize("copied", [False, True])
+def test_no_solver_can_change_what_the_checker_reads(shape, copied):
+    table = np.arange(1.0, 16).reshape(shape)
+    table[0, 1] = np.nan
+    problem = certlr.MatrixCompletion(table, 1)
+    before = problem.working.matrix.toarray()
+    problem = pickle.loads(pickle.dumps(problem)) if copied else problem
+    working, matrix = problem.working, problem.working.matrix
+    kept = [matrix.data, matrix.indices, matrix.indptr, working.rows, working.columns]
+    for array in [*kept, problem.data.values, problem.data.column_counts]:
+        with pytest.raises(ValueError, match="read-only"):
+            array[0] = 0
+    matrix.data = np.zeros(matrix.nnz)
+    working.dense().fill(0)
+    assert np.array_equal(working.matrix.toarray(), before)

@@ -3,29 +3,17 @@
 from certlr.problems import MatrixCompletion
 from certlr.run import Run
 from certlr.strategies.completion import fitting, pattern, ratios
+from certlr.strategies.precision import precision_advice
 from certlr.text import gap_text, rounded_up
 from heuristics.factors import krylov_svd, residual
-
-# The checker's margin, as a share of the data's sum of squares, is about this on small tables.
-RESOLUTION = 1e-11
-
-
-def beyond_precision(run: Run) -> bool:
-    """Whether the bounds are as close as the checker's margin allows."""
-    values, unit = run.problem.working.matrix.data, run.problem.data.unit
-    return bool((run.upper - run.lower) / unit / unit < RESOLUTION * float(values @ values))
 
 
 def advise(run: Run) -> list[str]:
     problem = run.problem
+    if limited := precision_advice(problem.data, run.lower, run.upper):
+        return limited
     if run.expired and not run.estimates:
         return []
-    if beyond_precision(run):
-        return [
-            f"The bounds differ by under {RESOLUTION:g} of the data's sum of squares, which is as "
-            "close as double precision can prove. If a few columns or entries dwarf the rest, "
-            "standardise or rescale them; otherwise the fit is as good as exact."
-        ]
     if not fitting.rank_binds(problem):
         return [
             "The problem is convex, but its solver stopped gaining, as it does when the nuclear "

@@ -13,7 +13,7 @@ from certlr.proof.subspace import MAX_CHARTS, Subspaces, searchable
 from certlr.run import Run
 from certlr.search.brancher import Brancher, Branching, NodeByNode, Solved
 from certlr.strategies.completion import fitting, pattern, ratios
-from certlr.strategies.completion.advice import beyond_precision
+from certlr.strategies.precision import beyond_precision
 from certlr.strategies.subspaces import linear_cuts, reflections_onto, split_region
 from heuristics.factors import masked_least_squares, product_svd
 from heuristics.variable_projection import variable_projection
@@ -109,7 +109,8 @@ def _brancher(run: Run, frame: Mapping[str, Any] | None) -> Brancher:
     if not ratios.suits(run.problem):
         return RowSpaceBrancher(run, frame)
     brancher = ratios.RatioBrancher(run.problem)
-    if beyond_precision(run):  # Smaller boxes would not help, so there is no start to wait for.
+    # At the limit of precision smaller boxes would not help, so there is no start to wait for.
+    if beyond_precision(run.problem.data, run.upper - run.lower):
         brancher.warm_up = 0
     return brancher
 

@@ -7,6 +7,7 @@ import numpy as np
 from certlr.problems import MatrixCompletion
 from certlr.problems.validation import InputError, non_negative, require_dense, whole_number
 from certlr.run import Run
+from certlr.strategies.precision import beyond_precision
 from heuristics.factors import Fit, Floats, Svd, dense_svd, product_svd, residual, sketched_svd
 from heuristics.threads import single_blas_thread
 from heuristics.variable_projection import step_cost, variable_projection
@@ -93,6 +94,7 @@ def search_further(run: Run) -> None:
     improve(run, best_fit(run))
     run.begin("restarts", 0.8)
     if step_cost(problem.working.shape, problem.working_rank) <= AFFORDABLE_STEP:
+        _fit_on_one_scale(run)
         _restart(run, MOST_RESTARTS, adaptive=True)
         return
     for _ in range(MOST_ALS_RESTARTS):
@@ -102,6 +104,23 @@ def search_further(run: Run) -> None:
         follow(run, _alternation(run, problem.working_rank, None))
         if run.upper > before - 0.01 * (before - run.lower):
             return
+
+
+def _fit_on_one_scale(run: Run) -> None:
+    """Where large lines drown small ones, fit the table with each line scaled to size 1.
+
+    Scaling keeps the rank, so if any fit is exact then this one is, once it is scaled back.
+    """
+    problem = run.problem
+    if run.closed or not beyond_precision(problem.data, run.upper):
+        return
+    table = problem.working.dense()
+    columns = np.nanmax(np.abs(table), axis=0).clip(min=LEAST_WEIGHT)
+    rows = np.nanmax(np.abs(table / columns), axis=1).clip(min=LEAST_WEIGHT)[:, None]
+    table = table / columns / rows
+    start = dense_svd(np.nan_to_num(table)).leading(problem.working_rank).right
+    *_, fit = run.within_budget(variable_projection(table, start, ridge=0.0, nuclear=0.0))
+    offer(run, product_svd(fit.left * rows, fit.right * columns[:, None]))
 
 
 def als(run: Run, *, tolerance: float = 1e-12, iterations: int = 2000) -> list[float]:

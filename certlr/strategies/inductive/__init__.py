@@ -37,6 +37,7 @@ from certlr.strategies.inductive.fitting import (
     restrict,
     solver_of,
 )
+from certlr.strategies.precision import precision_advice
 from heuristics.fast_impute import rows_for as rows_for
 from heuristics.fast_impute import sphere_descent as sphere_descent
 from heuristics.inductive_als import Inductive as Inductive
@@ -131,6 +132,9 @@ def _certify(run: Run) -> None:
 
 def _advise(run: Run) -> list[str]:
     problem = run.problem
+    lower, upper = run.lower * problem.cells, run.upper * problem.cells
+    if limited := precision_advice(problem.data, lower, upper):
+        return limited
     if "perspective" not in run.estimates or run.point.rank == 0:
         return []
     solver = solver_of(problem)

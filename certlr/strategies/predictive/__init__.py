@@ -28,6 +28,7 @@ from certlr.strategies.borrowing import borrowed, inner_run, recast
 from certlr.strategies.candidates import nearest_low_rank
 from certlr.strategies.completion import fitting as fitting
 from certlr.strategies.completion.baselines import BASELINES
+from certlr.strategies.precision import precision_advice
 from certlr.strategies.predictive.fitting import admm, descent, with_coefficients
 from certlr.text import gap_text
 from heuristics.factors import Fit as Fit
@@ -122,6 +123,8 @@ def _certify(run: Run) -> None:
 
 
 def _advise(run: Run) -> list[str]:
+    if limited := precision_advice(run.problem.data, run.lower, run.upper):
+        return limited
     if "side" not in run.estimates:
         return []
     conflict = max(1 - (run.estimates["side"] + run.estimates["data"]) / run.upper, 0.0)

@@ -3,12 +3,15 @@
 import numpy as np
 
 from certlr.run import Run
+from certlr.strategies.precision import precision_advice
 from certlr.strategies.sparse_low_rank import fitting, split
 from certlr.text import gap_text
 
 
 def advise(run: Run) -> list[str]:
     problem = run.problem
+    if limited := precision_advice(problem.data, run.lower, run.upper):
+        return limited
     if (reason := split.obstacle(problem)) is not None:
         return [f"The split bound was not used: {reason}."]
     if run.settings.relaxation not in (None, "split") or run.settings.heuristic:
