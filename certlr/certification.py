@@ -15,6 +15,9 @@ from certlr.search.checkpoint import Checkpoint, load_checkpoint
 from certlr.strategies import strategy_of
 from certlr.strategies.base import Strategy, require_solver
 
+# Loading kernels that are compiled already takes less than this.
+NOTED_COMPILING_SECONDS = 2.0
+
 
 def certify(
     problem: Problem,
@@ -98,16 +101,24 @@ def certify(
         if start is not None:
             run.start = strategy.project(problem, start)[0]
             run.offer_point(run.start)
+            if heuristic is not None and not strategy.heuristics[heuristic].takes_start:
+                run.note(f"{heuristic} builds its point from nothing, so it did not use the start.")
         with run.interruptible():
             strategy.certify(run)
             _search(run, strategy, saved)
         strategy.finish(run)
 
+    compiling = run.wall_seconds - run.seconds
+    if compiling > NOTED_COMPILING_SECONDS and run.wall_seconds > settings.time_limit:
+        run.note(
+            f"Compiling took {compiling:.0f} s, which did not count toward the time limit. It "
+            "happens once for each installation, if NUMBA_CACHE_DIR or the home folder is writable."
+        )
     status = _status(run)
     return GapReport(
         certificate=Certificate(problem, run.lower, run.upper, run.point, run.witness),
         status=status,
-        seconds=run.seconds,
+        seconds=run.wall_seconds,
         advice=_advice(run, strategy, status),
         history=tuple(run.history),
         notes=tuple(run.notes),
@@ -149,6 +160,7 @@ def _search(run: Run, strategy: Strategy, saved: Checkpoint | None) -> None:
         return
     if settings.branch == "auto" and not (
         settings.plain
+        and settings.solver == "auto"
         and branching.obstacle(run.problem) is None
         and branching.promising(run.problem)
         and run.upper > run.problem.rounding_level  # Below that, no bound can be told from 0.

@@ -1,5 +1,6 @@
 """scikit-learn estimators. After `fit`, each has its `GapReport` as `report_`."""
 
+import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -7,8 +8,11 @@ import numpy as np
 from certlr.certification import certify
 from certlr.extras import optional
 from certlr.problems import MatrixCompletion, Problem, SparsePlusLowRank, SparseRegression
-from certlr.problems.conversion import standardize
-from certlr.problems.validation import Floats, non_negative
+from certlr.problems.conversion import from_dense, is_frame, standardize
+from certlr.problems.observations import Labels
+from certlr.problems.validation import Floats, InputError, non_negative, real_array, require_exact
+from certlr.strategies.choices import regression_warnings
+from certlr.strategies.sparse_low_rank.choices import outlier_warnings
 
 optional("sklearn", "sklearn", "certlr.estimators")
 
@@ -22,8 +26,7 @@ from sklearn.base import (  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
 from heuristics.factors import masked_least_squares, product_svd  # noqa: E402
-
-ROBUST_STEPS = 10
+from heuristics.trimming import trimmed_scores  # noqa: E402
 
 
 class _Certified(BaseEstimator):
@@ -35,6 +38,57 @@ class _Certified(BaseEstimator):
             problem, gap=self.gap, time_limit=self.time_limit, progress=False, **options
         )
         return self.report_.solution
+
+    def _validated(self, X: Any, y: Any = "no_validation", *, reset: bool, **checks: Any) -> Any:
+        """scikit-learn's validation, after the checks and conversions that it leaves out."""
+        labels = list(X.columns) if is_frame(X) else None
+        if reset:
+            self._columns = labels
+        elif labels and self._columns and labels != self._columns:
+            # scikit-learn compares the labels only if they are all text.
+            textual = all(isinstance(label, str) for label in labels + self._columns)
+            if not textual and set(labels) & set(self._columns):
+                raise InputError(
+                    "the columns must have the same labels as in fit, and in the same order"
+                )
+        y = y if y is None or isinstance(y, str) else _as_numbers("y", y)
+        return validate_data(self, _as_numbers("X", X), y, reset=reset, dtype=np.float64, **checks)
+
+
+def _as_numbers(name: str, table: Any) -> Any:
+    """Masked entries and NA become NaN. Dates, durations and inexact integers are refused."""
+    if is_frame(table):
+        for label, column in table.items():
+            _as_numbers(f"column {label!r} of {name}", column)
+        has_objects = any(dtype == np.dtype(object) for dtype in table.dtypes)
+        return table.where(table.notna(), np.nan) if has_objects else table
+    kind = getattr(getattr(table, "dtype", None), "kind", "f")
+    if kind in "mM":
+        raise InputError(f"{name} holds dates or durations ({table.dtype}); convert it to numbers")
+    if np.ma.isMaskedArray(table) and kind in "biuf":
+        return real_array(name, table, dimensions=table.ndim)
+    if kind in "iu" and hasattr(table, "to_numpy"):
+        require_exact(name, table, table.to_numpy(dtype=np.float64, na_value=np.nan))
+    elif kind in "iu" and isinstance(table, np.ndarray):
+        require_exact(name, np.asarray(table), np.asarray(table, dtype=np.float64))
+    elif kind == "O" and isinstance(table, np.ndarray):
+        import pandas as pd
+
+        return np.where(pd.isna(table) | np.ma.getmaskarray(table), np.nan, table)
+    return table
+
+
+def _warn_of(texts: list[str]) -> None:
+    """An estimator's user may never read `report_`, so these must be raised."""
+    for text in texts:
+        warnings.warn(text, UserWarning, stacklevel=3)
+
+
+def _signed(components: Floats) -> Floats:
+    """With each row's largest entry positive, as in scikit-learn's PCA."""
+    sizes = np.round(np.abs(components), 9)  # So that rounding does not decide a tie.
+    leading = np.take_along_axis(components, sizes.argmax(axis=1)[:, None], axis=1)
+    return components * np.where(leading < 0, -1.0, 1.0)
 
 
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, _Certified):
@@ -62,7 +116,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, _Certified):
         return tags
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        table = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan")
+        table = self._validated(X, reset=True, ensure_all_finite="allow-nan")
         problem = MatrixCompletion(
             standardize(table) if self.standardize else table,
             self.rank,
@@ -71,12 +125,12 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, _Certified):
         )
         solution = self._certify(problem, branch=False)
         svd = product_svd(solution.left, solution.right).above(0.0)
-        self.components_, self.singular_values_ = svd.right.T, svd.values
+        self.components_, self.singular_values_ = _signed(svd.right.T), svd.values
         return self
 
     def transform(self, X: Any) -> Floats:
         check_is_fitted(self)
-        table = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=False)
+        table = self._validated(X, reset=False, ensure_all_finite="allow-nan")
         labels, ridges = (
             self.report_.solution.labels,
             self.ridge + self.nuclear / (2 * self.singular_values_),
@@ -89,7 +143,8 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Certified):
     """Principal components by `SparsePlusLowRank`, with the share `outliers` of entries set aside.
 
     Columns are centred on their medians. `low_rank_` and `sparse_` are the two parts of the
-    training data. In a new row, an error above `threshold_` counts as an outlier.
+    training data. In a new row, an error above `threshold_` counts as an outlier, and is left out.
+    NaN and masked entries are missing.
     """
 
     def __init__(
@@ -106,16 +161,22 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Certified):
         self.low_rank_ridge, self.sparse_ridge = low_rank_ridge, sparse_ridge
         self.gap, self.time_limit = gap, time_limit
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
     def fit(self, X: Any, y: Any = None) -> Self:
-        table = validate_data(self, X, dtype=np.float64)
-        self.center_, count = (
-            np.median(table, axis=0),
-            round(non_negative("outliers", self.outliers) * table.size),
-        )
+        table = self._validated(X, reset=True, ensure_all_finite="allow-nan")
+        seen = ~np.isnan(table)
+        self.center_ = np.nanmedian(np.where(seen.any(axis=0), table, 0.0), axis=0)
+        count = round(non_negative("outliers", self.outliers) * np.count_nonzero(seen))
         ridges = {"low_rank_ridge": self.low_rank_ridge, "sparse_ridge": self.sparse_ridge}
-        problem = SparsePlusLowRank(table - self.center_, self.n_components, count, **ridges)
+        centred = from_dense(table - self.center_, Labels(columns=self._columns))
+        problem = SparsePlusLowRank(centred, self.n_components, count, **ridges)
         parts = self._certify(problem, branch=False)
-        self.components_ = product_svd(parts.low_rank.left, parts.low_rank.right).right.T
+        _warn_of(outlier_warnings(problem, parts))
+        self.components_ = _signed(product_svd(parts.low_rank.left, parts.low_rank.right).right.T)
         self.low_rank_, self.sparse_ = parts.low_rank.dense() + self.center_, parts.sparse
         self.threshold_ = np.abs(parts.values).min(initial=np.inf) * (1 + problem.sparse_ridge)
         self._n_features_out = len(self.components_)
@@ -123,14 +184,9 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Certified):
 
     def transform(self, X: Any) -> Floats:
         check_is_fitted(self)
-        table = validate_data(self, X, dtype=np.float64, reset=False) - self.center_
+        table = self._validated(X, reset=False, ensure_all_finite="allow-nan") - self.center_
         problem: Any = self.report_.problem
-        scores = table @ self.components_.T
-        for _ in range(ROBUST_STEPS):
-            errors = table - scores @ self.components_
-            outliers = errors * (np.abs(errors) >= self.threshold_) / (1 + problem.sparse_ridge)
-            scores = (table - outliers) @ self.components_.T / (1 + problem.low_rank_ridge)
-        return scores
+        return trimmed_scores(table, self.components_.T, problem.low_rank_ridge, self.threshold_)
 
     def inverse_transform(self, X: Any) -> Floats:
         check_is_fitted(self)
@@ -153,13 +209,20 @@ class SparseRegressor(RegressorMixin, _Certified):
         self.gap, self.time_limit = gap, time_limit
 
     def fit(self, X: Any, y: Any) -> Self:
-        matrix, target = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
+        matrix, target = self._validated(X, y, reset=True, y_numeric=True)
         means, mean = matrix.mean(axis=0) * self.fit_intercept, target.mean() * self.fit_intercept
-        problem = SparseRegression(matrix - means, target - mean, self.sparsity, ridge=self.ridge)
+        problem = SparseRegression(
+            matrix - means,
+            target - mean,
+            self.sparsity,
+            ridge=self.ridge,
+            labels=Labels(columns=self._columns),
+        )
         self.coef_ = np.array(self._certify(problem))
+        _warn_of(regression_warnings(problem, self.coef_))
         self.intercept_ = float(mean - means @ self.coef_)
         return self
 
     def predict(self, X: Any) -> Floats:
         check_is_fitted(self)
-        return validate_data(self, X, dtype=np.float64, reset=False) @ self.coef_ + self.intercept_
+        return self._validated(X, reset=False) @ self.coef_ + self.intercept_

@@ -1,7 +1,7 @@
 """`certify_many`: one sensing matrix, and many vectors of measurements."""
 
-from collections.abc import Iterator
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,8 +9,10 @@ import numpy as np
 
 from certlr.certification import certify
 from certlr.problems import CompressedSensing
-from certlr.problems.validation import InputError, finite_array
-from certlr.report import GapReport, Status
+from certlr.problems.conversion import frame_values, in_order_of, is_frame
+from certlr.problems.validation import InputError, finite_array, non_negative
+from certlr.report import GapReport, Status, with_fault
+from certlr.search.remote import Spread, spread
 
 
 def certify_many(
@@ -26,12 +28,17 @@ def certify_many(
     """Certify `CompressedSensing(matrix, b)` for each column b of `measurements`.
 
     `tolerance` is one number or one for each column. `options` go to each call of `certify`, so the
-    time limit is for one column. An executor takes whole columns. After Ctrl-C the remaining
+    time limit is for one column. An executor takes whole columns. After Ctrl-C the unfinished
     columns get no time, and so only the bounds that cost nothing.
     """
     for name in ("candidate", "checkpoint"):
         if options.get(name) is not None:
             raise InputError(f"{name} is about one vector of measurements; use certify")
+    if is_frame(matrix):
+        measurements = in_order_of("measurements", measurements, matrix.index)
+    if is_frame(measurements):
+        tolerance = in_order_of("tolerance", tolerance, measurements.columns)
+        measurements = frame_values("measurements", measurements)
     vectors = finite_array("measurements", measurements, dimensions=2).T
     if np.shape(tolerance) not in ((), (len(vectors),)):
         raise InputError(f"tolerance must be one number or {len(vectors):,} of them")
@@ -42,15 +49,33 @@ def certify_many(
             CompressedSensing(matrix, vector, tolerance=each, gamma=gamma, weights=weights)
         )
         problems[-1].share_matrix(problems[0])
+    done: Spread[GapReport] = Spread([None] * len(problems), False, None)
     if executor is not None:
         options["progress"] = False
-        return list(executor.map(partial(certify, **options), problems))
-    return list(_in_turn(problems, options))
+        limit = non_negative("time_limit", options.get("time_limit", 60.0), finite=False)
+        done = spread(executor, partial(certify, **options), problems, limit)
+    reports, interrupted = [], done.interrupted
+    for problem, report in zip(problems, done.results, strict=True):
+        if report is None:
+            report = None if interrupted else _unless_interrupted(problem, options)
+            interrupted = report is None or report.status is Status.INTERRUPTED
+            report = with_fault(report or _without_time(problem, options), done.fault)
+        reports.append(report)
+    return reports
 
 
-def _in_turn(problems: list[CompressedSensing], options: dict[str, Any]) -> Iterator[GapReport]:
-    for problem in problems:
-        report = certify(problem, **options)
-        if report.status is Status.INTERRUPTED:
-            options = options | {"time_limit": 0}
-        yield report
+def _unless_interrupted(problem: CompressedSensing, options: dict[str, Any]) -> GapReport | None:
+    """Ctrl-C may also come just before or after the solve, where `certify` lets it through."""
+    try:
+        return certify(problem, **options)
+    except KeyboardInterrupt:
+        return None
+
+
+def _without_time(problem: CompressedSensing, options: dict[str, Any]) -> GapReport:
+    options = dict(options, time_limit=0)
+    report = certify(problem, **options)
+    if report.status is not Status.TIME_LIMIT:
+        return report
+    advice = "The run was interrupted before this column was done; both bounds hold as they stand."
+    return replace(report, status=Status.INTERRUPTED, advice=advice)

@@ -68,7 +68,7 @@ def solve(
     if run.point is None:
         run.offer_point(strategy.first_point(problem))
     strategy.finish(run)
-    return HeuristicResult(run.point, run.upper, tuple(history), run.seconds)
+    return HeuristicResult(run.point, run.upper, tuple(history), run.wall_seconds)
 
 
 @dataclass(frozen=True)
@@ -109,6 +109,12 @@ class Relaxation:
 
     @model.setter
     def model(self, model: Any) -> None:
+        import cvxpy as cp
+
+        if model is not None and not isinstance(model, cp.Problem):
+            raise InputError(f"the model must be a cvxpy.Problem; got {type(model).__name__}")
+        if model is not None and not model.is_dcp():
+            raise InputError("the model is not convex by CVXPY's rules (DCP)")
         self._extended = model
 
     @property
@@ -135,9 +141,14 @@ class Relaxation:
         limit = non_negative("time_limit", time_limit, finite=False)
         if solver != "structured":
             run = Run(self.problem, Settings(time_limit=limit))
-            outcome = solve_formulation(run, self._formulation, solver, options, self.model)
+            try:
+                outcome = solve_formulation(run, self._formulation, solver, options, self.model)
+            except TypeError as error:
+                if not options:
+                    raise
+                raise InputError(f"{solver} refused an option: {error}") from error
             lower = None if run.witness is None else run.lower
-            return RelaxationResult(outcome.value, lower, outcome.status, run.seconds)
+            return RelaxationResult(outcome.value, lower, outcome.status, run.wall_seconds)
         if structured is None:
             raise InputError("no structured solver covers this model; use 'clarabel' or 'scs'")
         _require_options("the structured solver", _thorough, options)
@@ -146,7 +157,7 @@ class Relaxation:
             structured(run, **self._options)
         lower = None if run.witness is None else run.lower
         status = "stopped" if run.expired else "finished"
-        return RelaxationResult(run.estimates.get(self.name), lower, status, run.seconds)
+        return RelaxationResult(run.estimates.get(self.name), lower, status, run.wall_seconds)
 
 
 def relax(problem: Problem, name: str, **options: Any) -> Relaxation:

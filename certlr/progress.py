@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 from certlr.problems.validation import InputError
@@ -25,13 +26,27 @@ def watching(progress: bool | Watcher | None) -> Iterator[Watcher | None]:
     elif not isinstance(progress, bool | None):
         raise InputError(f"progress must be True, False, None or a function; got {progress!r}")
     elif progress or (progress is None and interactive):
+        from heuristics.clock import announcing
+
         display = _Display()
         try:
-            yield display.show
+            with announcing(say_compiling):
+                yield display.show
         finally:
             display.close()
     else:
         yield None
+
+
+@cache
+def say_compiling() -> None:
+    """It is said once in each process."""
+    print(
+        "Compiling for this machine, which may take half a minute. The result is kept for later "
+        "runs, and the time limit does not count it.",
+        file=sys.stderr,
+        flush=True,
+    )
 
 
 class _Display:

@@ -4,11 +4,12 @@ import html
 import math
 import os
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
+from certlr.long_tables import long_table_warnings
 from certlr.problems import Problem
 from certlr.problems.validation import InputError
 from certlr.proof.certificate import Certificate
@@ -82,7 +83,8 @@ class GapReport:
         """Reasons to distrust the answer even if it is optimal. Worked out on first use."""
         if self.solution is None:
             return ()
-        return tuple(strategy_of(self.problem).warn(self.problem, self.solution))
+        found = strategy_of(self.problem).warn(self.problem, self.solution)
+        return (*long_table_warnings(self.problem), *found)
 
     def filled(self, *, clip: bool = False) -> Any:
         """The table with its gaps filled, in its own units: a DataFrame if it had labels.
@@ -170,10 +172,22 @@ class GapReport:
         return advice + warnings + [("note", text) for text in self.notes]
 
 
+def with_fault(report: GapReport, fault: str | None) -> GapReport:
+    """The report of a task that was meant for an executor, with why it ran without one."""
+    if fault is None:
+        return report
+    note = f"The executor failed ({fault}), so this was solved without it."
+    return replace(report, notes=(*report.notes, note))
+
+
 def _aligned(rows: list[tuple[str, str]]) -> list[str]:
     return [
         textwrap.fill(
-            printable(text), 96, initial_indent=f"  {name:<10}", subsequent_indent=" " * 12
+            printable(text),
+            96,
+            initial_indent=f"  {name:<10}",
+            subsequent_indent=" " * 12,
+            break_on_hyphens=False,
         )
         for name, text in rows
     ]

@@ -87,11 +87,20 @@ class Run:
         self.limit: str | None = None
         #: Time held back from the solvers for the last check.
         self.reserve = 0.0
-        self._activity, self._started, self._phase_end = "starting", time.monotonic(), math.inf
+        self._activity, self._phase_end = "starting", math.inf
+        # Only `strategy_of` knows that the name `heuristics` is ours, so it is imported late.
+        from heuristics.clock import now
+
+        self._now, self._started, self._wall_started = now, now(), time.monotonic()
 
     @property
     def seconds(self) -> float:
-        return time.monotonic() - self._started
+        """What counts toward the time limit, which compiling does not."""
+        return self._now() - self._started
+
+    @property
+    def wall_seconds(self) -> float:
+        return time.monotonic() - self._wall_started
 
     @property
     def remaining(self) -> float:
@@ -192,7 +201,7 @@ class Run:
                 signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def _step(self) -> Step:
-        return Step(self.seconds, self.lower, self.upper, self.gap, self._activity, self.nodes)
+        return Step(self.wall_seconds, self.lower, self.upper, self.gap, self._activity, self.nodes)
 
     def _show(self) -> None:
         if self._parent is not None:

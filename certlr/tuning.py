@@ -1,8 +1,7 @@
 """Sweeping a parameter with `certify_path`, and choosing parameters with `tune`."""
 
 import math
-import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -15,14 +14,19 @@ from certlr.certification import certify
 from certlr.held_out import Fold, folds_of
 from certlr.problems import Problem
 from certlr.problems.validation import InputError, non_negative, one_of, whole_number
-from certlr.report import GapReport, Status
+from certlr.progress import watching
+from certlr.report import GapReport, Status, with_fault
 from certlr.run import Run, Settings
+from certlr.search.remote import spread
 from certlr.strategies import strategy_of
 
 # A fit that only serves to estimate an error need not be precise.
 FIT_GAP = 1e-2
 # With an executor, each task takes this many neighbouring values, warm-starting along them.
 VALUES_PER_TASK = 2
+
+#: Each value's report and held-out error.
+Swept = list[tuple[GapReport, float]]
 
 
 def certify_path(
@@ -51,36 +55,53 @@ def certify_path(
     values = list(grid[parameter] if values is None else values)
     problems = [_with(problem, {parameter: value}) for value in values]
     sweep = partial(_sweep, folds=whole_number("folds", folds), options=options)
+    results: Sequence[tuple[GapReport, float] | None]
     if executor is None:
         results = sweep(problems)
     else:
         options["progress"] = False
-        tasks = [
-            problems[at : at + VALUES_PER_TASK] for at in range(0, len(values), VALUES_PER_TASK)
-        ]
-        results = [result for part in executor.map(sweep, tasks) for result in part]
+        results = _spread_sweep(executor, sweep, problems, options.get("time_limit", 60.0))
     names = [parameter, "lower", "upper", "gap", "status", "held_out_error", "seconds", "report"]
-    rows = [
-        (value, r.lower, r.upper, r.gap, r.status.value, error, r.seconds, r)
-        for value, (r, error) in zip(values, results, strict=False)
-    ]
+    rows = []
+    for value, result in zip(values, results, strict=False):
+        if result is not None:
+            r, error = result
+            rows.append((value, r.lower, r.upper, r.gap, r.status.value, error, r.seconds, r))
     return pd.DataFrame(rows, columns=names)
 
 
-def _sweep(
-    problems: list[Problem], folds: int, options: dict[str, Any]
-) -> list[tuple[GapReport, float]]:
+def _spread_sweep(
+    executor: Executor,
+    sweep: Callable[[list[Problem]], Swept],
+    problems: list[Problem],
+    limit: float,
+) -> list[tuple[GapReport, float] | None]:
+    """After Ctrl-C, None stands for each value not done. The executor's failures run here."""
+    tasks = [problems[at : at + VALUES_PER_TASK] for at in range(0, len(problems), VALUES_PER_TASK)]
+    done = spread(executor, sweep, tasks, 2 * VALUES_PER_TASK * limit)
+    results: list[tuple[GapReport, float] | None] = []
+    interrupted = done.interrupted
+    for task, part in zip(tasks, done.results, strict=True):
+        if part is None and not interrupted:
+            part = [(with_fault(report, done.fault), error) for report, error in sweep(task)]
+            interrupted = len(part) < len(task) or part[-1][0].status is Status.INTERRUPTED
+        results += part or []
+        results += [None] * (len(task) - len(part or []))
+    return results
+
+
+def _sweep(problems: list[Problem], folds: int, options: dict[str, Any]) -> Swept:
     """Ctrl-C ends the sweep with the values that are done."""
-    results: list[tuple[GapReport, float]] = []
+    results = Swept()
     seed, limit = options.get("seed", 0), options.get("time_limit", 60.0)
     parts = folds_of(problems[0], folds, seed) if problems else []
     for problem in problems:
         options = options | {"start": results[-1][0].solution if results else None}
-        report = certify(problem, **options)
-        results.append((report, math.nan))
-        if report.status is Status.INTERRUPTED:
-            break
         try:
+            report = certify(problem, **options)
+            results.append((report, math.nan))
+            if report.status is Status.INTERRUPTED:
+                break
             results[-1] = (report, _held_out_error(problem, parts, limit, seed))
         except KeyboardInterrupt:
             break
@@ -104,16 +125,18 @@ def tune(
     folds: int = 5,
     seed: int = 0,
     time_limit: float = 60.0,
+    progress: bool | None = None,
 ) -> Tuned:
     """Choose parameters by the error on held-out tenths of the data.
 
     By default the grid is the problem's own, less the parameters in `fixed`. Settings are tried in
     random order, and none starts after `time_limit` seconds. Of settings that predict equally
-    well, the earliest in the grid wins.
+    well, the earliest in the grid wins. `progress` is as for `certify`.
     """
     import pandas as pd
 
-    whole = strategy_of(problem).grid(problem) if grid is None else grid
+    strategy = strategy_of(problem)
+    whole = strategy.grid(problem) if grid is None else grid
     grid = {
         one_of("parameter", n, problem.parameters()): list(v)
         for n, v in whole.items()
@@ -127,11 +150,10 @@ def tune(
         folds_of(problem, whole_number("folds", folds, least=1), seed),
         dict[int, float](),
     )
-    deadline = time.monotonic() + limit
-    for at in np.random.default_rng(seed).permutation(len(settings)).tolist():
-        errors[at] = _held_out_error(_with(problem, settings[at]), parts, limit / 10, seed)
-        if time.monotonic() > deadline:
-            break
+    budget = Run(problem, Settings(time_limit=limit))
+    with watching(progress):
+        for at in budget.within_budget(np.random.default_rng(seed).permutation(len(settings))):
+            errors[at] = _held_out_error(_with(problem, settings[at]), parts, limit / 10, seed)
     if min(errors.values()) == math.inf:
         raise InputError(
             "no setting gave a fit on every fold; raise the time limit, or do not tune"

@@ -38,6 +38,13 @@ class Svd(NamedTuple):
         return Svd(self.right, self.values, self.left)
 
 
+def frozen(array: NDArray[Any]) -> NDArray[Any]:
+    """A read-only view."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
 def dense_svd(matrix: Floats) -> Svd:
     left, values, right = np.linalg.svd(matrix, full_matrices=False)
     return Svd(left, values, right.T)
@@ -101,13 +108,19 @@ def residual(data: sparse.csr_array, left: Floats, right: Floats) -> Floats:
     return result
 
 
-def masked_least_squares(table: Floats, basis: Floats, ridge: Any = 0.0) -> Floats:
-    """For each row, the shortest b that minimises ‖row − basis·b‖² + Σ ridge·b². NaN is skipped."""
+def masked_least_squares(
+    table: Floats, basis: Floats, ridge: Any = 0.0, weights: Any = 1.0
+) -> Floats:
+    """For each row, the shortest b that minimises Σ weights·(row − basis·b)² + Σ ridge·b².
+
+    NaN is skipped.
+    """
     seen, rank = ~np.isnan(table), basis.shape[1]
+    weights = np.where(seen, weights, 0.0)
     products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
-    normal = (seen @ products).reshape(len(table), rank, rank) + ridge * np.eye(rank)
+    normal = (weights @ products).reshape(len(table), rank, rank) + ridge * np.eye(rank)
     inverse = np.linalg.pinv(normal, 1e-12, hermitian=True)
-    return np.einsum("iab,ib->ia", inverse, np.where(seen, table, 0.0) @ basis)
+    return np.einsum("iab,ib->ia", inverse, np.where(seen, weights * table, 0.0) @ basis)
 
 
 def penalty(values: Floats, ridge: float, nuclear: float) -> float:

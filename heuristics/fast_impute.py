@@ -31,13 +31,14 @@ def sphere_descent(
     sampling: bool,
     shrinking: bool,
     steps: int,
+    start: Floats | None = None,
 ) -> Iterator[Floats]:
     """Yields S.
 
     A fixed angle circles the optimum, so with `shrinking` it falls towards the end.
     """
     count = data.shape[1] if features is None else features.shape[1]
-    loadings = rng.random((count, rank))
+    loadings = rng.random((count, rank)) if start is None else start
     loadings, momentum = loadings / np.linalg.norm(loadings), np.zeros_like(loadings)
     for age in range(1, steps + 1):
         part = _sample(data, count, rank, rng) if sampling else data

@@ -32,20 +32,22 @@ def soft_impute(
         yield fit
 
 
-def iterative_svd(data: Sampled, rank: int, rng: np.random.Generator) -> Iterator[Svd]:
+def iterative_svd(
+    data: Sampled, rank: int, rng: np.random.Generator, start: Svd | None = None
+) -> Iterator[Svd]:
     """Troyanskaya and others: the same with no shrinkage, from the columns' means."""
     means = data.data.sum(axis=0) / np.maximum(
         np.bincount(data.columns, minlength=data.shape[1]), 1
     )
-    start = product_svd(np.ones((data.shape[0], 1)), means[:, None])
+    start = start or product_svd(np.ones((data.shape[0], 1)), means[:, None])
     return soft_impute(data, rank, 0.0, rng, start)
 
 
 def soft_impute_als(
-    data: Sampled, rank: int, shrinkage: float, rng: np.random.Generator
+    data: Sampled, rank: int, shrinkage: float, rng: np.random.Generator, start: Svd | None = None
 ) -> Iterator[Svd]:
     """Hastie, Mazumder, Lee and Zadeh: one ridge regression of the filled matrix for each side."""
-    fit = sketched_svd(data.data, rank, rng)
+    fit = start or sketched_svd(data.data, rank, rng)
     while True:
         for side in range(2):
             errors = data.errors(*(fit.transposed() if side else fit).factors())
@@ -55,10 +57,10 @@ def soft_impute_als(
 
 
 def scaled_descent(
-    data: Sampled, rank: int, step: float, rng: np.random.Generator
+    data: Sampled, rank: int, step: float, rng: np.random.Generator, start: Svd | None = None
 ) -> Iterator[Svd]:
     """ScaledGD of Tong, Ma and Chi. The step is halved whenever it would raise the loss."""
-    fit = spectral_start(data.data, rank, rng)
+    fit = start or spectral_start(data.data, rank, rng)
     errors = data.errors(*fit.factors())
     yield fit
     while step > 1e-6:

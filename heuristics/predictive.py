@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from heuristics.factors import Fit, Floats, product_svd, sketched_svd
+from heuristics.factors import Fit, Floats, Svd, product_svd, sketched_svd
 from heuristics.sampled import Sampled, solve_each
 
 # A direction of X is kept at least this large beside the first, so that α stays representable.
@@ -31,12 +31,13 @@ def mixed_projection_admm(
     penalty: float,
     unit: float,
     tolerance: float,
+    start: Svd | None = None,
 ) -> Iterator[Fit]:
     """Algorithm 1 of Bertsimas and Johnson, with ρ₁ = ρ₂ = `penalty`, for data divided by `unit`.
 
     Z is a copy of U that must lie in the range of the projector P = MMᵀ. Only M is ever formed.
     """
-    start = sketched_svd(data.data, rank, rng, passes=8)
+    start = start or sketched_svd(data.data, rank, rng, passes=8)
     left, right = (factor * np.sqrt(start.values) for factor in (start.left, start.right))
     copy, penalty = left, penalty / unit
     on_range = on_copy = np.full(left.shape, unit**-1.5)

@@ -14,13 +14,13 @@ from heuristics.factors import Floats, Svd, dense_svd, gram_svd, product_svd, sk
 Iterates = Iterator[tuple[Svd, Floats]]
 
 
-def stable_pcp(instance: Instance, *, smoothing: float) -> Iterates:
+def stable_pcp(instance: Instance, start: Svd | None, *, smoothing: float) -> Iterates:
     """Minimise ‖X‖_* + ‖Y‖₁/√n + ‖D − X − Y‖²/(2·smoothing), by accelerated proximal gradient.
 
     Y is eliminated, which leaves a Huber loss. See Zhou, Li, Wright, Candès and Ma.
     """
     level = smoothing / np.sqrt(len(instance.table))
-    last = ahead = np.zeros(instance.table.shape)
+    last = ahead = np.zeros(instance.table.shape) if start is None else start.dense()
     momentum = 1
     while True:
         error = instance.observed(instance.table - ahead)
@@ -34,7 +34,12 @@ def stable_pcp(instance: Instance, *, smoothing: float) -> Iterates:
 
 
 def accelerated_projections(
-    instance: Instance, rng: np.random.Generator, *, incoherence: float, decay: float
+    instance: Instance,
+    start: Svd | None,
+    rng: np.random.Generator,
+    *,
+    incoherence: float,
+    decay: float,
 ) -> Iterates:
     """AccAltProj of Cai, Cai and Wei, without trimming.
 
@@ -44,7 +49,7 @@ def accelerated_projections(
     table, rank = instance.table, instance.rank
     factor = incoherence * rank / (2 * np.sqrt(table.size))
     largest = sketched_svd(table, 1, rng).values.sum()
-    svd = sketched_svd(table - _above(table, 2 * factor * largest), rank, rng, passes=4)
+    svd = start or sketched_svd(table - _above(table, 2 * factor * largest), rank, rng, passes=4)
     level = factor * svd.values.max(initial=0.0)
     for iteration in count(1):
         point = svd.dense()
@@ -58,7 +63,9 @@ def accelerated_projections(
         level = factor * (following + decay**iteration * wide.values.max(initial=0.0))
 
 
-def factored_descent(instance: Instance, *, share: float, step: float, scaled: bool) -> Iterates:
+def factored_descent(
+    instance: Instance, start: Svd | None, *, share: float, step: float, scaled: bool
+) -> Iterates:
     """Gradient descent on both factors, with Y the errors that are large for their row and column.
 
     With `scaled` it is ScaledGD of Tong, Ma and Chi. Otherwise it is fast RPCA of Yi, Park, Chen
@@ -66,7 +73,7 @@ def factored_descent(instance: Instance, *, share: float, step: float, scaled: b
     """
     table = instance.table
     density = 1.0 if instance.gaps is None else 1 - instance.gaps.mean()
-    svd = dense_svd((table - _standing_out(table, share)) / density).leading(instance.rank)
+    svd = start or dense_svd((table - _standing_out(table, share)) / density).leading(instance.rank)
     svd = svd.above(1e-7 * svd.values.max(initial=0.0))
     left, right = svd.left * np.sqrt(svd.values), svd.right * np.sqrt(svd.values)
     largest = svd.values.max(initial=1e-300)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from heuristics.compiling import compiled
-from heuristics.factors import Floats
+from heuristics.factors import Floats, frozen
 from heuristics.threads import over_rows
 
 # Past this rank, a few conjugate-gradient steps from the last solution beat a factorisation.
@@ -26,7 +26,9 @@ def solve_rows(
     """Improve `rows` in place. Returns the new loss, and how far the objective fell."""
     rank = basis.shape[1]
     kernel = _by_cholesky if rank <= DIRECT_UP_TO_RANK else _by_gradients
-    arrays = (data.indptr, data.indices, data.data, np.ascontiguousarray(basis), weights, rows)
+    # Numba would compile the kernel again for each mix of writable and read-only arrays.
+    inputs = (data.indptr, data.indices, data.data, np.ascontiguousarray(basis), weights)
+    arrays = (*map(frozen, inputs), rows)
     parts = over_rows(lambda *span: kernel(*span, *arrays), data.indptr, data.nnz * rank * rank)
     return sum(part[0] for part in parts), sum(part[1] for part in parts)
 

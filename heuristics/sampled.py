@@ -15,7 +15,7 @@ class Sampled:
     def __init__(self, data: sparse.csr_array) -> None:
         self.data, self.shape = data, data.shape
         self.rows = np.repeat(np.arange(data.shape[0], dtype=np.int32), np.diff(data.indptr))
-        self.columns = data.indices.astype(np.int32, copy=False)
+        self.columns = data.indices.astype(np.int32)
 
     @property
     def density(self) -> float:

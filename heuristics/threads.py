@@ -5,6 +5,7 @@ safe both after a fork and when called from several threads at once.
 """
 
 import os
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -21,6 +22,17 @@ Result = TypeVar("Result")
 THREAD_COST = 500_000
 # Below this many cells, threads in BLAS cost more than they save.
 THREADED_FROM_CELLS = 1_000_000
+
+
+class _Limit:
+    """The limit is the whole process's, so the first to ask sets it and the last lifts it."""
+
+    def __init__(self) -> None:
+        self.lock, self.holders = threading.Lock(), 0
+        self.restore: Callable[[], None] = lambda: None
+
+
+_LIMIT = _Limit()
 
 
 def thread_count() -> int:
@@ -49,8 +61,17 @@ def over_rows(kernel: Callable[[int, int], Result], starts: Any, cost: int) -> l
 @contextmanager
 def single_blas_thread() -> Iterator[None]:
     """Idle BLAS threads spin, which starves other threads and slows small products."""
-    with _controller().limit(limits=1, user_api="blas"):
+    with _LIMIT.lock:
+        if _LIMIT.holders == 0:
+            _LIMIT.restore = _controller().limit(limits=1, user_api="blas").restore_original_limits
+        _LIMIT.holders += 1
+    try:
         yield
+    finally:
+        with _LIMIT.lock:
+            _LIMIT.holders -= 1
+            if _LIMIT.holders == 0:
+                _LIMIT.restore()
 
 
 def blas_threads_for(shape: tuple[int, int]) -> AbstractContextManager[None]:

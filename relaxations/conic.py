@@ -1,9 +1,12 @@
 """Running a CVXPY model on a named solver, without trusting or being surprised by it."""
 
 import importlib.util
+import io
+import threading
 import time
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext, redirect_stdout
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +14,8 @@ SOLVERS = ("clarabel", "scs", "mosek")
 MAX_CONE_SIDE = 1500
 MAX_INTERIOR_POINT_BYTES = 2e9
 SCS_INTERRUPTED = -5
+# The options of `cvxpy.Problem.solve` that are for CVXPY's own compiler.
+COMPILING_OPTIONS = ("enforce_dpp", "ignore_dpp", "canon_backend")
 
 
 @dataclass(frozen=True)
@@ -70,15 +75,23 @@ def solve_model(model: Any, solver: str, seconds: float, options: Mapping[str, A
     """Solve within about `seconds`, which includes CVXPY's compile time. `options` pass through."""
     import cvxpy as cp
 
-    started = time.monotonic()
-    compiled, chain, inverse = model.get_problem_data(solver.upper(), solver_opts=dict(options))
+    started, options = time.monotonic(), dict(options)
+    verbose, warm_start = options.pop("verbose", False), options.pop("warm_start", False)
+    verbose = options.pop("solver_verbose", verbose)
+    compiling = {name: options.pop(name) for name in COMPILING_OPTIONS if name in options}
+    compiled, chain, inverse = model.get_problem_data(
+        solver.upper(), solver_opts=dict(options), **compiling
+    )
     # To SCS a limit of 0 means none.
     remaining = min(max(seconds - (time.monotonic() - started), 1e-3), 1e9)
-    settings = _defaults(solver, remaining) | dict(options)
+    settings = solver_settings(solver, remaining, options)
+    # SCS reports a failure on standard output even when it is told to be quiet.
+    quiet = not verbose and threading.current_thread() is threading.main_thread()
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), redirect_stdout(io.StringIO()) if quiet else nullcontext():
             warnings.filterwarnings("ignore", message="Solution may be inaccurate")
-            raw = chain.solve_via_data(model, compiled, warm_start=False, solver_opts=settings)
+            warnings.filterwarnings("ignore", message="Optimization terminated by time limit")
+            raw = chain.solve_via_data(model, compiled, warm_start, verbose, settings)
             if solver == "scs" and raw["info"]["status_val"] == SCS_INTERRUPTED:
                 return Outcome("interrupted", interrupted=True)
             model.unpack_results(raw, chain, inverse)
@@ -94,9 +107,10 @@ def solve_model(model: Any, solver: str, seconds: float, options: Mapping[str, A
     return Outcome(model.status, float(model.value))
 
 
-def _defaults(solver: str, seconds: float) -> dict[str, Any]:
-    if solver == "scs":
-        return {"time_limit_secs": seconds}
-    if solver == "clarabel":
-        return {"time_limit": seconds}
-    return {"mosek_params": {"MSK_DPAR_OPTIMIZER_MAX_TIME": seconds}}
+def solver_settings(solver: str, seconds: float, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The user's options, and a time limit unless they set one of their own."""
+    if solver != "mosek":
+        return {"time_limit_secs" if solver == "scs" else "time_limit": seconds, **options}
+    parameters = {"MSK_DPAR_OPTIMIZER_MAX_TIME": seconds, **options.get("mosek_params", {})}
+    # At its time limit MOSEK's status is "unknown", and CVXPY would drop the last iterate.
+    return {"accept_unknown": True, **options, "mosek_params": parameters}

@@ -19,9 +19,10 @@ FIRST_PENALTY, STEP_LENGTH, STEPS_PER_REPORT = 0.1, 1.618, 10
 PARTIAL_BELOW = 0.1
 
 
-def max_norm_admm(program: GramProgram) -> Iterator[Iterate]:
+def max_norm_admm(program: GramProgram, start: Floats | None = None) -> Iterator[Iterate]:
     side = sum(program.data.shape)
     copy, multiplier, penalty = np.zeros((side, side)), np.zeros((side, side)), FIRST_PENALTY
+    copy = copy if start is None else start @ start.T
     rank, gap = side, 1.0
     while True:
         for _ in range(STEPS_PER_REPORT):

@@ -30,12 +30,10 @@ class RegressionAdmm:
     """
 
     def __init__(self, matrix: Floats, target: Floats) -> None:
-        self.matrix, self.target, gram = matrix, target, matrix.T @ matrix
-        self._steps = np.sqrt(gram.diagonal() * (1 + gram.diagonal())) ** 0.75 + 1e-100
-        sizes = np.sqrt(gram.diagonal() + self._steps)
-        scaled = (gram + np.diag(self._steps)) / np.outer(sizes, sizes) + 1e-14 * np.eye(len(gram))
-        self._inverse = np.linalg.inv(scaled) / np.outer(sizes, sizes)
-        self._slopes = matrix.T @ target
+        self.matrix, self.target, self._slopes = matrix, target, matrix.T @ target
+        squares = np.einsum("ij,ij->j", matrix, matrix)
+        self._steps = np.sqrt(squares * (1 + squares)) ** 0.75 + 1e-100
+        self._inverse = _inverse(matrix, self._steps)
 
     def advance(self, kinds: Any, budget: int, state: Floats) -> Relaxed:
         loose, shares = _steps(self._inverse, self._slopes, self._steps, kinds, budget, state)
@@ -50,6 +48,35 @@ class RegressionAdmm:
         return float(residual @ (2 * self.target - residual) - paid)
 
 
+def _inverse(matrix: Floats, steps: Floats) -> Floats:
+    """(AᵀA + D)⁻¹ for D = diag(steps); or for a wide A, the B that makes it D⁻¹ − BᵀB."""
+    height, width = matrix.shape
+    if 2 * height < width:
+        roots = np.sqrt(steps)
+        basis = np.linalg.qr(np.vstack([(matrix / roots).T, np.eye(height)]))[0]
+        return np.ascontiguousarray(basis[:width].T / roots)
+    normal = matrix.T @ matrix + np.diag(steps)
+    sizes = np.outer(*[np.sqrt(normal.diagonal())] * 2)
+    return np.linalg.inv(normal / sizes + 1e-14 * np.eye(width)) / sizes
+
+
+@compiled
+def _solve(inverse: Floats, steps: Floats, pull: Floats, loose: Floats) -> None:
+    """Write (AᵀA + D)⁻¹·pull to `loose`, from either form that `_inverse` gives."""
+    factored = len(inverse) < len(pull)
+    for j in range(len(pull)):
+        loose[j] = pull[j] / steps[j] if factored else 0.0
+    for row in range(len(inverse)):
+        total = 0.0
+        for at in range(len(pull)):
+            total += inverse[row, at] * pull[at]
+        if factored:
+            for at in range(len(pull)):
+                loose[at] -= inverse[row, at] * total
+        else:
+            loose[row] = total
+
+
 @compiled
 def _steps(
     inverse: Floats, slopes: Floats, steps: Floats, kinds: Any, budget: int, state: Floats
@@ -59,12 +86,9 @@ def _steps(
     for _ in range(STEPS_PER_LOOK):
         for j in range(width):
             pull[j] = slopes[j] + steps[j] * (state[0, j] - state[1, j])
+        _solve(inverse, steps, pull, loose)
         for j in range(width):
-            total = 0.0
-            for at in range(width):
-                total += inverse[j, at] * pull[at]
-            loose[j] = total
-            state[1, j] += state[0, j] + OVER_RELAXATION * (total - state[0, j])
+            state[1, j] += state[0, j] + OVER_RELAXATION * (loose[j] - state[0, j])
             sizes[j] = steps[j] * abs(state[1, j]) * (kinds[j] == FREE)
         level = find_shares(sizes, 1 / steps, budget, level, shares)
         for j in range(width):

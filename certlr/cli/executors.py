@@ -27,11 +27,15 @@ def executor_of(workers: int | None, scheduler: str | None) -> Iterator[Executor
         with client:
             yield client.get_executor(pure=False)
     elif workers is not None and workers > 1:
+        others = set(multiprocessing.active_children())
         pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
         try:
             yield pool
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
+            # Python would wait at exit for tasks whose results nobody wants any more.
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.terminate()
     else:
         yield None
 

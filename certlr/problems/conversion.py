@@ -1,5 +1,6 @@
 """From the arrays and tables that users hold to `Observations`."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +18,7 @@ from certlr.problems.validation import (
     require_dense,
     require_exact,
 )
+from certlr.problems.zero import CONSTANT_SHARE
 
 DUPLICATE_RULES = ("refuse", "mean", "last", "keep")
 
@@ -71,6 +73,8 @@ def float_table(name: str, table: Any) -> Floats:
         table = table.toarray()
     elif is_frame(table):
         table = frame_values(name, table)
+    elif hasattr(table, "to_frame") and hasattr(table, "loc"):
+        table = frame_values(name, table.to_frame())
     elif getattr(table, "ndim", None) == 1:
         table = np.asanyarray(table)[:, None]
     table = np.array(finite_array(name, table, dimensions=2), order="C")
@@ -79,16 +83,21 @@ def float_table(name: str, table: Any) -> Floats:
     return table
 
 
+def in_order_of(name: str, table: Any, labels: Sequence[Hashable] | None) -> Any:
+    """A Series or DataFrame with its rows picked by `labels`. Anything else stays as it is."""
+    if labels is None or not hasattr(table, "loc") or list(table.index) == list(labels):
+        return table
+    absent = [label for label in labels if label not in table.index]
+    if absent or not table.index.is_unique:
+        cause = f"has no row labelled {absent[0]!r}" if absent else "repeats a label"
+        raise InputError(f"{name} {cause}; to match it by position, pass an array")
+    return table.iloc[table.index.get_indexer(list(labels))]
+
+
 def matched_rows(name: str, table: Any, data: Observations, *, axis: int) -> Floats:
     """A table with one row for each of the data's rows or columns: by label, if both have them."""
     labels, noun = (data.labels.rows, data.labels.columns)[axis], ("rows", "columns")[axis]
-    if labels is not None and hasattr(table, "loc") and list(table.index) != list(labels):
-        absent = [label for label in labels if label not in table.index]
-        if absent or not table.index.is_unique:
-            cause = f"has no row labelled {absent[0]!r}" if absent else "repeats a label"
-            raise InputError(f"{name} {cause}; to match it by position, pass an array")
-        table = table.loc[list(labels)]
-    table = float_table(name, table)
+    table = float_table(name, in_order_of(name, table, labels))
     if len(table) != data.shape[axis]:
         raise InputError(
             f"{name} has {len(table):,} rows for the data's {data.shape[axis]:,} {noun}"
@@ -203,21 +212,23 @@ def _starts(counts: Integers) -> Integers:
 def standardize(data: Any, *, scale: bool = True) -> Observations:
     """Subtract each column's mean and divide by its sample standard deviation.
 
-    Both are of the observed values. A constant column is only centred, as every column is with
-    `scale=False`. The result remembers the way back, which `GapReport.filled` takes.
+    Both are of the observed values. A column that is constant, or so but for rounding, is only
+    centred, as every column is with `scale=False`. The result remembers the way back, which
+    `GapReport.filled` takes.
     """
     data = observe(data)
     columns, values, width = data.per_sample(data.columns), data.sample_values, data.shape[1]
     (low, high), counts = column_ranges(data), np.bincount(columns, minlength=width)
     # bincount adds in a fixed order, so the same table gives the same bits on every machine.
     offset = np.bincount(columns, values, width) / np.maximum(counts, 1)
-    offset = np.where(low == high, low, offset)
-    centred = values - offset[columns]
+    varies = high - low > CONSTANT_SHARE * np.maximum(high, -low)
+    offset = np.where(varies | (counts == 0), offset, low)
+    centred = np.where(varies[columns], values - offset[columns], 0.0)
     spread = np.ones(width)
     if scale:
-        extent = np.where(high > low, high - low, 1.0)
+        extent = np.where(varies, high - low, 1.0)
         squares = np.bincount(columns, (centred / extent[columns]) ** 2, width)
-        spread = np.where(high > low, extent * np.sqrt(squares / np.maximum(counts - 1, 1)), 1.0)
+        spread = np.where(varies, extent * np.sqrt(squares / np.maximum(counts - 1, 1)), 1.0)
     earlier = 1.0 if data.labels.scale is None else data.labels.scale
     labels = replace(data.labels, offset=data.labels.own_units(offset), scale=earlier * spread)
     values = centred / spread[columns]

@@ -1,15 +1,15 @@
 """What the problems about a sparse solution of Ax ≈ b share."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from certlr.problems.base import Problem
-from certlr.problems.conversion import float_table
-from certlr.problems.observations import require_squarable, unit_above
+from certlr.problems.conversion import float_table, in_order_of, is_frame
+from certlr.problems.observations import Labels, require_squarable, unit_above
 from certlr.problems.validation import Floats, InputError, finite_array
 
 # How far a column's size, once stretched, may be from the right side's.
@@ -19,6 +19,8 @@ MAX_COLUMN_RATIO = 1e60
 @dataclass(frozen=True, eq=False)
 class LinearProblem(Problem):
     matrix: Any
+    #: What the rows and columns are called; by default a DataFrame's own labels.
+    labels: Labels = field(default=Labels(), kw_only=True, repr=False)
 
     @property
     @abstractmethod
@@ -31,6 +33,9 @@ class LinearProblem(Problem):
     def _set_system(self, name: str) -> None:
         """Validate and copy the matrix, and the right side in the field `name`."""
         matrix, vector = float_table("matrix", self.matrix), getattr(self, name)
+        if is_frame(self.matrix):
+            self._set(labels=Labels(self.matrix.index, self.matrix.columns))
+        vector = in_order_of(name, vector, self.labels.rows)
         if np.ndim(vector) == 2 and np.shape(vector)[1] == 1:
             vector = np.asanyarray(vector)[:, 0]
         vector = finite_array(name, vector, dimensions=1).copy()
@@ -52,8 +57,8 @@ class LinearProblem(Problem):
         fits = (ratios > 1 / MAX_COLUMN_RATIO) & (ratios < MAX_COLUMN_RATIO)
         if self.right_side.any() and not fits.all():
             raise InputError(
-                f"column {np.argmin(fits)} differs in scale from the rest by more than "
-                f"{MAX_COLUMN_RATIO:g} once weighted; {remedy}"
+                f"column {self.labels.column(np.argmin(fits))} differs in scale from the rest by "
+                f"more than {MAX_COLUMN_RATIO:g} once weighted; {remedy}"
             )
 
     @property

@@ -8,7 +8,9 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from certlr.problems.conversion import in_order_of
 from certlr.problems.linear import LinearProblem
+from certlr.problems.observations import Labels
 from certlr.problems.validation import Floats, InputError, finite_array, non_negative, positive
 
 DEFAULT_RELATIVE_RESIDUAL = 1e-9
@@ -23,7 +25,8 @@ class CompressedSensing(LinearProblem):
     Parameters
     ----------
     matrix, measurements
-        A, of shape (m, n), and b, of length m. Both are copied.
+        A, of shape (m, n), and b, of length m. Both are copied. A Series is matched to a
+        DataFrame's rows by label, and one of `weights` to its columns.
     tolerance
         A *squared* norm; by default (1e-9·‖b‖)².
     gamma
@@ -43,7 +46,8 @@ class CompressedSensing(LinearProblem):
     def __post_init__(self) -> None:
         self._set_system("measurements")
         width = self.shape[1]
-        weights = np.abs(finite_array("weights", np.atleast_1d(self.weights), dimensions=1))
+        weights = np.atleast_1d(in_order_of("weights", self.weights, self.labels.columns))
+        weights = np.abs(finite_array("weights", weights, dimensions=1))
         if len(weights) not in (1, width) or not weights.all():
             raise InputError(f"weights must be one number or {width:,} of them, and none may be 0")
         default = (DEFAULT_RELATIVE_RESIDUAL * float(np.linalg.norm(self.measurements))) ** 2
@@ -66,7 +70,7 @@ class CompressedSensing(LinearProblem):
 
     def on_rows(self, rows: Any) -> Self:
         part = {"matrix": self.matrix[rows], "measurements": self.measurements[rows]}
-        return replace(self, tolerance=self.tolerance * rows.mean(), **part)
+        return replace(self, tolerance=self.tolerance * rows.mean(), labels=Labels(), **part)
 
     @cached_property
     def stretch(self) -> Floats:

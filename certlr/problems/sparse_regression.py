@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 
 from certlr.problems.conversion import observe
 from certlr.problems.linear import LinearProblem
+from certlr.problems.observations import Labels
 from certlr.problems.validation import Floats, InputError, positive, whole_number
 from certlr.problems.zero import detail_level, rounding_level
 
@@ -20,7 +21,8 @@ class SparseRegression(LinearProblem):
     Parameters
     ----------
     matrix, target
-        A, of shape (m, n), and b, of length m. Both are copied. There is no intercept.
+        A, of shape (m, n), and b, of length m. Both are copied. There is no intercept. A Series
+        is matched to a DataFrame's rows by label.
     """
 
     name: ClassVar[str] = "sparse-regression"
@@ -46,7 +48,7 @@ class SparseRegression(LinearProblem):
         return self.target
 
     def on_rows(self, rows: Any) -> Self:
-        return replace(self, matrix=self.matrix[rows], target=self.target[rows])
+        return replace(self, matrix=self.matrix[rows], target=self.target[rows], labels=Labels())
 
     @cached_property
     def rounding_level(self) -> float:

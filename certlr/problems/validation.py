@@ -100,7 +100,8 @@ def _with_nan_for_gaps(array: Any) -> Floats:
             if issubclass(kind, complex | np.complexfloating | np.datetime64 | np.timedelta64):
                 raise TypeError(f"its type is {kind.__name__}")
             if kind.__name__ == "NAType":
-                array = np.where(np.frompyfunc(type, 1, 1)(array) == kind, np.nan, array)
+                gaps = [type(item) is kind for item in array.flat]
+                array = np.where(np.reshape(gaps, array.shape), np.nan, array)
     return np.asarray(np.ma.filled(array.astype(np.float64, copy=False), np.nan))
 
 

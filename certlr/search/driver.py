@@ -1,7 +1,6 @@
 """The branch-and-bound loop: best first with occasional dives, until a limit is met."""
 
 import math
-import time
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from certlr.search.checkpoint import Checkpoint, save_checkpoint
 from certlr.search.growing_tree import GrowingTree
 from certlr.search.outlook import Outlook
 from certlr.search.workers import Done, Workers
+from heuristics import clock
 
 MAX_TREE_BYTES = 1_000_000_000
 CHECKPOINT_SECONDS = 10.0
@@ -59,6 +59,7 @@ class _Search:
                     pass
                 for done in workers.collect():
                     self._absorb(done)
+                run.interrupted |= workers.interrupted
                 run.reserve = 1.2 * self._check_cost * tree.witness_count
                 quick = run.reserve < QUICK_CHECK_SECONDS
                 if quick and tree.solved >= CHECK_GROWTH * max(self._checked, 8):
@@ -66,7 +67,7 @@ class _Search:
                 if run.seconds >= self._save_at:
                     self._save()
         finally:
-            workers.cancel()
+            workers.close()
         if workers.failure is not None:
             run.note(f"The executor failed ({workers.failure}), so the search went on without it.")
         self._save()
@@ -135,10 +136,10 @@ class _Search:
             self._improved = run.nodes
 
     def _check(self) -> None:
-        started = time.monotonic()
+        started = clock.now()
         self.run.offer_witness(self.brancher.certificate(*self.tree.pruned(self._cutoff)))
         self._checked = self.tree.solved
-        self._check_cost = (time.monotonic() - started) / max(self.tree.witness_count, 1)
+        self._check_cost = (clock.now() - started) / max(self.tree.witness_count, 1)
 
     def _save(self) -> None:
         run, started = self.run, self.run.seconds

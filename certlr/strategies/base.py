@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from certlr.problems.validation import InputError, one_of
 from certlr.proof.evidence import Witness
 from certlr.run import Run
 from certlr.search.brancher import Branching
+from certlr.strategies import strategy_of
 
 # `relaxations` is imported late: only `strategy_of` knows that the name is ours.
 if TYPE_CHECKING:
@@ -22,6 +24,8 @@ class Heuristic:
     summary: str
     #: (run, *, options): offers its point to the run, and returns its objective by iteration.
     run: Callable[..., list[float]]
+    #: Whether it can begin from the caller's point.
+    takes_start: bool = True
 
 
 @dataclass(frozen=True)
@@ -111,7 +115,12 @@ def run_relaxation(run: Run, name: str, method: RelaxationMethod, divisor: float
     solver = "scs" if solver == "auto" else solver
     run.begin(f"{name} relaxation, by {solver}")
     formulation = method.formulate(run.problem, divisor)
-    solve_formulation(run, formulation, solver, SCS_ACCURACY if solver == "scs" else {})
+    outcome = solve_formulation(run, formulation, solver, SCS_ACCURACY if solver == "scs" else {})
+    if outcome.interrupted:  # SCS then leaves nothing, but a structured solver's first step does.
+        for other in (method, *strategy_of(run.problem).relaxations.values()):
+            if other.structured is not None and other.obstacle(run.problem) is None:
+                other.structured(run)
+                return
 
 
 def solve_formulation(
@@ -124,10 +133,21 @@ def solve_formulation(
     reason = too_large(model, solver)
     if reason is not None:
         raise InputError(reason)
+    # Whatever a replaced model leaves out would keep its value from the last solve.
+    own = formulation.model.problem
+    for variable in chain(own.variables(), *(each.dual_variables for each in own.constraints)):
+        variable.save_value(None)
     outcome = solve_model(model, solver, run.remaining, options)
     run.interrupted |= outcome.interrupted
     if outcome.value is None:
         run.note(f"{solver} stopped without a point ({outcome.status}).")
-    elif (witness := formulation.witness()) is not None:
+        return outcome
+    try:
+        witness = formulation.witness()
+    except (TypeError, AttributeError, ValueError):
+        if model is own:
+            raise
+        return outcome  # The replaced model lacks a constraint that the witness is read from.
+    if witness is not None:
         run.offer_witness(witness)
     return outcome

@@ -42,6 +42,7 @@ def borrowed(names: list[str], convert: Callable[[Any, LowRank], Any]) -> Mappin
                 replace(run.settings, time_limit=run.phase_remaining),
                 parent=run,
             )
+            inner.start = run.start
             heuristic.run(inner, **options)
             if inner.point is None:
                 return []

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from certlr.problems.conversion import frame_values, is_frame
+from certlr.problems.conversion import frame_values, in_order_of, is_frame
+from certlr.problems.linear import LinearProblem
 from certlr.problems.observations import LARGEST_NORM, Observations
 from certlr.problems.solutions import LowRank
 from certlr.problems.validation import Floats, InputError, finite_array
@@ -27,6 +28,19 @@ def nearest_low_rank(data: Observations, rank: int | None, candidate: Any) -> tu
     kept = svd if rank is None else svd.leading(rank)
     moved = largest * float(np.linalg.norm(svd.values[len(kept.values) :] / (largest or 1.0)))
     return LowRank(*kept.factors(), data.labels), moved
+
+
+def vector_candidate(problem: LinearProblem, candidate: Any) -> Floats:
+    """A new array. A Series that has the columns' labels is put in their order."""
+    columns = problem.labels.columns
+    if columns is not None and set(getattr(candidate, "keys", tuple)()) & set(columns):
+        candidate = in_order_of("the candidate", candidate, columns)
+    point = finite_array("the candidate", candidate, dimensions=1).copy()
+    if len(point) != problem.shape[1]:
+        raise InputError(
+            f"the candidate has {len(point):,} entries, but x has {problem.shape[1]:,}"
+        )
+    return point
 
 
 def dense_candidate(data: Observations, candidate: Any) -> Floats:

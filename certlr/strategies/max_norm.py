@@ -80,7 +80,8 @@ def admm(run: Run, *, iterations: int = 100_000) -> list[float]:
         )
     program, constant = program_of(problem, problem.data.unit)
     reports = -(-whole_number("iterations", iterations, least=1) // 10)
-    return _solve(run, islice(max_norm_admm(program), reports), constant)
+    start = None if run.start is None else gram.first_factor(run, program.data.data, STARTING_RANK)
+    return _solve(run, islice(max_norm_admm(program, start), reports), constant)
 
 
 def _formulate(problem: MaxNormCompletion, divisor: float) -> Formulation:

@@ -113,9 +113,11 @@ def _reduced(problem: MinimumRankCompletion, divisor: float) -> Formulation:
 
 HEURISTICS = {
     "facial-reduction": Heuristic(
-        "least squares on the face that bicliques expose", facial_reduction
+        "least squares on the face that bicliques expose", facial_reduction, takes_start=False
     ),
-    "rank-search": Heuristic("least squares at one rank after another", rank_search),
+    "rank-search": Heuristic(
+        "least squares at one rank after another", rank_search, takes_start=False
+    ),
 }
 RELAXATIONS = {
     "facial-reduction": RelaxationMethod(

@@ -121,7 +121,7 @@ def _reduced(problem: NuclearNormCompletion, divisor: float) -> Formulation:
 
 HEURISTICS = {
     "facial-reduction": Heuristic(
-        "least squares on the face that bicliques expose", facial_reduction
+        "least squares on the face that bicliques expose", facial_reduction, takes_start=False
     ),
     "factored": Heuristic("an augmented Lagrangian on the factors, with a growing rank", factored),
 }

@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from certlr.problems import SparseRegression
 from certlr.problems.conversion import observe
 from certlr.problems.observations import Labels
-from certlr.problems.validation import Floats, InputError, Integers, finite_array
+from certlr.problems.validation import Floats, Integers
 from certlr.proof.sparse_regression import SupportTree
 from certlr.proof.tree import FREE, IN, LEAF, OUT
 from certlr.run import Run
@@ -21,6 +22,8 @@ from certlr.strategies.base import (
     Strategy,
     run_relaxation,
 )
+from certlr.strategies.candidates import vector_candidate
+from certlr.strategies.choices import regression_warnings
 from certlr.strategies.precision import precision_advice
 from heuristics.swaps import Moves, swap_descent
 from heuristics.threads import blas_threads_for
@@ -54,10 +57,15 @@ def _offer(run: Run, support: Any) -> list[float]:
 
 def greedy(run: Run) -> list[float]:
     problem = run.problem
-    (matrix, target), support = _scaled(problem), np.zeros(0, dtype=np.int64)
-    for _ in run.within_budget(range(min(problem.sparsity, problem.shape[1]))):
-        support = Moves(matrix.T, target, support, 1.0).added()
-    return _offer(run, support)
+    matrix, target = _scaled(problem)
+    for start in (run.start, np.zeros(0)):
+        if start is None:
+            continue
+        support = np.flatnonzero(start)
+        for _ in run.within_budget(range(len(support), min(problem.sparsity, problem.shape[1]))):
+            support = Moves(matrix.T, target, support, 1.0).added()
+        _offer(run, support)
+    return [run.upper]
 
 
 class RegressionBrancher(NodeByNode):
@@ -114,6 +122,16 @@ class RegressionBrancher(NodeByNode):
         return not 0 < self._budget(kinds) < np.count_nonzero(kinds == FREE)
 
 
+_BRANCHERS: WeakKeyDictionary[SparseRegression, RegressionBrancher] = WeakKeyDictionary()
+
+
+def _brancher(problem: SparseRegression) -> RegressionBrancher:
+    """The root and the search share one factorisation."""
+    if problem not in _BRANCHERS:
+        _BRANCHERS[problem] = RegressionBrancher(problem)
+    return _BRANCHERS[problem]
+
+
 def _root_witness(residual: Any) -> SupportTree:
     return SupportTree(np.array([LEAF]), np.array([0]), residual[None], None)
 
@@ -122,7 +140,7 @@ def _solve_root(run: Run) -> None:
     problem = run.problem
     run.begin("perspective relaxation", 0.3)
     brancher, upper = (
-        RegressionBrancher(problem),
+        _brancher(problem),
         min(run.upper / problem.unit / problem.unit, problem.shape[0]),
     )
     looks, share = run.within_budget(range(ROOT_LOOKS)), 1e-8 if run.settings.thorough else 1e-3
@@ -155,11 +173,7 @@ def _certify(run: Run) -> None:
 
 
 def _project(problem: SparseRegression, candidate: Any) -> tuple[Floats, float]:
-    point = finite_array("the candidate", candidate, dimensions=1).copy()
-    if len(point) != problem.shape[1]:
-        raise InputError(
-            f"the candidate has {len(point):,} entries, but x has {problem.shape[1]:,}"
-        )
+    point = vector_candidate(problem, candidate)
     dropped = np.argsort(-np.abs(point), kind="stable")[problem.sparsity :]
     moved, point[dropped] = float(np.linalg.norm(point[dropped])), 0.0
     return point, moved
@@ -171,7 +185,7 @@ def _column_size(problem: SparseRegression) -> float:
 
 def _advise(run: Run) -> list[str]:
     target = observe(run.problem.target[:, None])
-    target = replace(target, labels=Labels(columns=["b"]))
+    target = replace(target, labels=Labels(run.problem.labels.rows, ["b"]))
     remedy = "Centre the target and the columns, as SparseRegressor does."
     return precision_advice(target, run.lower, run.upper, remedy) or [
         "The bound tightens as the ridge nears a column's sum of squares, which is about "
@@ -186,8 +200,9 @@ STRATEGY = Strategy(
     certify=_certify,
     project=_project,
     advise=_advise,
+    warn=regression_warnings,
     branching=Branching(
-        lambda _: None, lambda _: True, lambda run, _: RegressionBrancher(run.problem), _offer
+        lambda _: None, lambda _: True, lambda run, _: _brancher(run.problem), _offer
     ),
     grid=lambda problem: {
         "sparsity": grids.counts_up_to(min(problem.shape)),

@@ -24,7 +24,9 @@ def soft_impute(
 ) -> list[float]:
     from heuristics import imputation
 
-    fits = imputation.soft_impute(*_arguments(run), _shrinkage(run, shrinkage), run.rng)
+    fits = imputation.soft_impute(
+        *_arguments(run), _shrinkage(run, shrinkage), run.rng, _start(run)
+    )
     return _follow(run, fits, tolerance, iterations)
 
 
@@ -33,14 +35,18 @@ def soft_impute_als(
 ) -> list[float]:
     from heuristics import imputation
 
-    fits = imputation.soft_impute_als(*_arguments(run), _shrinkage(run, shrinkage), run.rng)
+    fits = imputation.soft_impute_als(
+        *_arguments(run), _shrinkage(run, shrinkage), run.rng, _start(run)
+    )
     return _follow(run, fits, tolerance, iterations)
 
 
 def iterative_svd(run: Run, *, tolerance: float = 1e-6, iterations: int = 300) -> list[float]:
     from heuristics import imputation
 
-    return _follow(run, imputation.iterative_svd(*_arguments(run), run.rng), tolerance, iterations)
+    return _follow(
+        run, imputation.iterative_svd(*_arguments(run), run.rng, _start(run)), tolerance, iterations
+    )
 
 
 def scaled_gd(
@@ -48,7 +54,7 @@ def scaled_gd(
 ) -> list[float]:
     from heuristics import imputation
 
-    fits = imputation.scaled_descent(*_arguments(run), positive("step", step), run.rng)
+    fits = imputation.scaled_descent(*_arguments(run), positive("step", step), run.rng, _start(run))
     return _follow(run, fits, tolerance, iterations)
 
 
@@ -92,6 +98,7 @@ def _on_sphere(run: Run, gamma: float, iterations: int, **options: Any) -> list[
     options["steps"] = whole_number("iterations", iterations, least=1)
     if rank == 0:
         return []
+    options["start"] = None if (start := _start(run)) is None else start.right
     steps = sphere_descent(data, None, rank, gamma, run.rng, **options)
     *_, right = run.within_budget(steps)
     return _follow(run, [product_svd(rows_for(data, right, gamma), right)], 0.0, 1)
@@ -102,6 +109,10 @@ def _arguments(run: Run) -> tuple["Sampled", int]:
 
     problem = run.problem
     return Sampled(problem.working.matrix), problem.working_rank
+
+
+def _start(run: Run) -> Svd | None:
+    return fitting.given_start(run, run.problem.working_rank)
 
 
 def _shrinkage(run: Run, given: float | None) -> float:

@@ -57,17 +57,20 @@ def first_fit(run: Run) -> None:
         run.offer_point(problem.working.lift(*exact))
         return
     rank = problem.working_rank if rank_binds(problem) else min(problem.working_rank, STARTING_RANK)
-    if run.start is not None and run.start.rank > 0:
-        improve(run, _widened(run, product_svd(*problem.working.restrict(run.start)), rank))
+    if (start := given_start(run, rank)) is not None:
+        improve(run, start)
     elif step_cost(problem.working.shape, rank) <= CHEAP_STEP:
         follow(run, _projection(problem, _spectral_basis(problem, rank)))
     else:
         follow(run, _alternation(run, rank, None))
 
 
-def _widened(run: Run, fit: Svd, rank: int) -> Svd:
-    """With the residual's leading directions, up to `rank`."""
+def given_start(run: Run, rank: int) -> Svd | None:
+    """The caller's start, if there is one, with the residual's leading directions up to `rank`."""
+    if run.start is None or run.start.rank == 0 or rank == 0:
+        return None
     working = run.problem.working
+    fit = product_svd(*working.restrict(run.start)).above(0.0)
     errors = working.like(residual(working.matrix, *fit.factors()))
     more = sketched_svd(errors, max(rank - len(fit.values), 0), run.rng)
     return product_svd(*map(np.hstack, zip(fit.factors(), more.factors(), strict=True))).above(0.0)
@@ -127,7 +130,9 @@ def als(run: Run, *, tolerance: float = 1e-12, iterations: int = 2000) -> list[f
     problem = run.problem
     tolerance = non_negative("tolerance", tolerance)
     sweeps = whole_number("iterations", iterations, least=1)
-    return follow(run, _alternation(run, problem.working_rank, None, tolerance, sweeps))
+    start = given_start(run, problem.working_rank)
+    factors = None if start is None else start.factors()
+    return follow(run, _alternation(run, problem.working_rank, factors, tolerance, sweeps))
 
 
 def varpro(run: Run, *, restarts: int | None = None) -> list[float]:
@@ -141,7 +146,9 @@ def varpro(run: Run, *, restarts: int | None = None) -> list[float]:
         )
     if rank == 0:
         return []
-    history = follow(run, _projection(problem, _spectral_basis(problem, rank)))
+    start = given_start(run, rank)
+    basis = _spectral_basis(problem, rank) if start is None else start.right * np.sqrt(start.values)
+    history = follow(run, _projection(problem, basis))
     return history + _restart(run, count, adaptive=restarts is None)
 
 

@@ -66,6 +66,21 @@ def _follow(run: Run, fits: Iterable[Inductive], tolerance: float) -> list[float
     return history
 
 
+def _given_start(run: Run, solver: InductiveAls) -> Inductive | None:
+    """The caller's start, if there is one, with small random directions up to the rank."""
+    if run.start is None or run.start.rank == 0:
+        return None
+    start = restrict(run.problem, solver, run.start)
+    spare = max(run.problem.rank - start.left.shape[1], 0)
+    left, loadings = (
+        np.hstack(
+            [part, 1e-3 * np.abs(part).max(initial=0) * run.rng.standard_normal((len(part), spare))]
+        )
+        for part in (start.left, start.loadings)
+    )
+    return solver.at(left, loadings) if left.any() else None
+
+
 def als(run: Run, *, tolerance: float = 1e-9, iterations: int = 500) -> list[float]:
     """The penalty starts strong and falls to its value, which avoids many poor local minima."""
     problem = run.problem
@@ -74,10 +89,8 @@ def als(run: Run, *, tolerance: float = 1e-9, iterations: int = 500) -> list[flo
         whole_number("iterations", iterations, least=1),
     )
     solver = solver_of(problem)
-    if run.start is not None and run.start.rank == problem.rank:
-        return _follow(
-            run, islice(solver.sweeps(restrict(problem, solver, run.start)), most), tolerance
-        )
+    if (start := _given_start(run, solver)) is not None:
+        return _follow(run, islice(solver.sweeps(start), most), tolerance)
     fit = solver.start(problem.rank, run.rng)
     if fit.left.size:
         ridge = 0.2 * solver.data.density * np.sum(solver.right(fit.loadings) ** 2, axis=0).min()
@@ -96,7 +109,8 @@ def imc(
     problem = run.problem
     solver, most = solver_of(problem), whole_number("iterations", iterations, least=1)
     fits = solver.sweeps(
-        solver.start(problem.rank, run.rng), non_negative("ridge", ridge) / problem.data.unit
+        _given_start(run, solver) or solver.start(problem.rank, run.rng),
+        non_negative("ridge", ridge) / problem.data.unit,
     )
     return _follow(run, islice(fits, most), non_negative("tolerance", tolerance))
 
@@ -117,6 +131,8 @@ def on_sphere(
         "sampling": sampling,
     }
     options["steps"] = most
+    if (start := _given_start(run, solver)) is not None:
+        options["start"] = start.loadings
     if problem.rank == 0:
         return []
     steps = sphere_descent(

@@ -80,8 +80,11 @@ def admm(
         "penalty": positive("penalty", penalty),
         "tolerance": non_negative("tolerance", tolerance),
     }
+    start = None
+    if run.start is not None and run.start.rank > 0:
+        start = product_svd(run.start.left / problem.data.unit, run.start.right)
     fits = mixed_projection_admm(
-        data, side, rank, nuclear, run.rng, unit=problem.data.unit, **options
+        data, side, rank, nuclear, run.rng, unit=problem.data.unit, start=start, **options
     )
     return _follow(run, islice(fits, whole_number("iterations", iterations, least=1)), None)
 

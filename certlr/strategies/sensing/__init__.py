@@ -10,17 +10,22 @@ from certlr.run import Run
 from certlr.search.brancher import Branching
 from certlr.strategies import grids
 from certlr.strategies.base import Heuristic, RelaxationMethod, Strategy, run_relaxation
+from certlr.strategies.choices import sensing_warnings
 from certlr.strategies.sensing import branching, fitting, models
 from certlr.strategies.sensing.relaxed import solve_root, system_of
 from heuristics.threads import blas_threads_for
 
 HEURISTICS = {
-    "omp": Heuristic("orthogonal matching pursuit", fitting.omp),
-    "bpd": Heuristic("basis pursuit denoising", fitting.bpd),
+    "omp": Heuristic("orthogonal matching pursuit", fitting.omp, takes_start=False),
+    "bpd": Heuristic("basis pursuit denoising", fitting.bpd, takes_start=False),
     "irwl1": Heuristic("iteratively reweighted ℓ1", fitting.irwl1),
-    "rounding": Heuristic("the thesis's rounding of the perspective relaxation", fitting.rounding),
+    "rounding": Heuristic(
+        "the thesis's rounding of the perspective relaxation", fitting.rounding, takes_start=False
+    ),
     "local-search": Heuristic("drops, swaps and additions, from all of those", fitting.local),
-    "backbone": Heuristic("branch-and-bound on the columns that bpd uses", branching.backbone),
+    "backbone": Heuristic(
+        "branch-and-bound on the columns that bpd uses", branching.backbone, takes_start=False
+    ),
 }
 RELAXATIONS = {
     "perspective": RelaxationMethod(
@@ -101,6 +106,7 @@ STRATEGY = Strategy(
     certify=certify,
     project=fitting.project,
     advise=_advise,
+    warn=sensing_warnings,
     branching=Branching(
         obstacle=lambda _: None,
         promising=lambda _: True,

@@ -46,13 +46,13 @@ class SensingBrancher(Brancher):
     def explore(self, task: Task) -> Subtree:
         nodes = np.full(len(task.states) + 2 * task.budget, np.array(UNSOLVED, dtype=NODE))
         witnesses = np.empty((task.budget, self.witness_size))
-        count, stored, solved, *left, found = explore_subtree(
-            node_system(self.system), tuple(task), nodes, witnesses, workspace(self.system.columns)
+        count, stored, solved, left, floors, states, found = explore_subtree(
+            node_system(self.system), task[:], nodes, witnesses, workspace(self.system.columns)
         )
         with np.errstate(over="ignore"):
             kept = witnesses[:stored].astype(self.dtype)
         hint = found if found.any() else None
-        return Subtree(nodes[:count], kept, left[0], left[1], left[2], solved, hint)
+        return Subtree(nodes[:count], kept, left, floors, states, solved, hint)
 
     def certificate(
         self, splits: Integers, uses: Integers, witnesses: Any, level: float

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from certlr.problems import CompressedSensing
-from certlr.problems.validation import Floats, InputError, finite_array, positive, whole_number
+from certlr.problems.validation import Floats, positive, whole_number
 from certlr.proof.ball import Unproven
 from certlr.proof.check import upper_bound
 from certlr.run import Run
+from certlr.strategies.candidates import vector_candidate
 from certlr.strategies.sensing.relaxed import relax, system_of
 from heuristics.sparse_fits import SparseFit, System, fit_support, greedy_support
 from heuristics.swaps import local_search, shaken
@@ -92,11 +93,7 @@ def offer(run: Run, fit: SparseFit | None) -> list[float]:
 
 def project(problem: CompressedSensing, candidate: Any) -> tuple[Floats | None, float]:
     """A candidate outside the tolerance is fitted again on its support, grown if need be."""
-    point = finite_array("the candidate", candidate, dimensions=1).copy()
-    if len(point) != problem.shape[1]:
-        raise InputError(
-            f"the candidate has {len(point):,} entries, but x has {problem.shape[1]:,}"
-        )
+    point = vector_candidate(problem, candidate)
     try:
         upper_bound(problem, point)
     except Unproven:
@@ -111,6 +108,8 @@ def project(problem: CompressedSensing, candidate: Any) -> tuple[Floats | None, 
 
 def _starts(run: Run) -> Iterator[Floats | None]:
     problem = run.problem
+    if run.start is not None:
+        yield run.start / problem.stretch
     yield None
     yield relax(run, system_of(problem), knee=1.0).point
     yield basis_pursuit(run, 1.0)
@@ -119,8 +118,9 @@ def _starts(run: Run) -> Iterator[Floats | None]:
 
 def _reweighted(run: Run, count: int, offset: float) -> Floats:
     """The weights are 1/(|x| + δ), with δ the share `offset` of the largest entry."""
-    point = basis_pursuit(run, 1.0)
-    for _ in range(count - 1):
+    started = run.start is not None and run.start.any()
+    point = run.start if started else basis_pursuit(run, 1.0)
+    for _ in range(count if started else count - 1):
         if run.should_stop() or not point.any():
             break
         before, point = point, basis_pursuit(run, np.abs(point) / np.abs(point).max() + offset)

@@ -6,10 +6,15 @@ x is in the problem's own units. A and b are divided by b's unit, which changes 
 import math
 
 from certlr.problems import CompressedSensing
-from certlr.problems.validation import Floats, InputError, positive
+from certlr.problems.validation import Floats, positive
 from certlr.proof.sensing import Semidefinite
+from certlr.run import Run, Settings
 from certlr.strategies.base import Formulation, require_cone
+from certlr.strategies.sensing import fitting
 from certlr.strategies.sensing.relaxed import root_witness
+
+# Stands in for the objective where no feasible point is found. No bound rests on it.
+LARGEST_OBJECTIVE = 1e12
 
 
 def perspective(problem: CompressedSensing, divisor: float) -> Formulation:
@@ -20,8 +25,15 @@ def big_m(
     problem: CompressedSensing, divisor: float, *, entry_bound: float | None = None
 ) -> Formulation:
     if entry_bound is None:
-        raise InputError("this model needs entry_bound; pass it to certlr.relax")
+        entry_bound = _valid_entry_bound(problem)
     return _conic(problem, positive("entry_bound", entry_bound) / problem.weights)
+
+
+def _valid_entry_bound(problem: CompressedSensing) -> float:
+    """At an optimum, (wᵢxᵢ)²/gamma is at most the objective of any feasible point."""
+    run = Run(problem, Settings())
+    fitting.omp(run)
+    return math.sqrt(problem.gamma * min(max(run.upper, 1.0), LARGEST_OBJECTIVE))
 
 
 def semidefinite(problem: CompressedSensing, divisor: float) -> Formulation:

@@ -13,6 +13,7 @@ from certlr.strategies.base import Heuristic, RelaxationMethod, Strategy, run_re
 from certlr.strategies.sparse_low_rank import baselines, branching, fitting, models, split
 from certlr.strategies.sparse_low_rank.advice import advise
 from certlr.strategies.sparse_low_rank.candidates import project
+from certlr.strategies.sparse_low_rank.choices import outlier_warnings
 from heuristics.threads import blas_threads_for
 
 HEURISTICS = {
@@ -72,7 +73,8 @@ def _zero(problem: SparsePlusLowRank) -> Decomposition:
 
 
 def _warn(problem: SparsePlusLowRank, point: Decomposition) -> list[str]:
-    return fill_warnings(problem.data, point.low_rank, problem.rank, problem.low_rank_ridge > 0)
+    fills = fill_warnings(problem.data, point.low_rank, problem.rank, problem.low_rank_ridge > 0)
+    return outlier_warnings(problem, point) + fills
 
 
 STRATEGY = Strategy(

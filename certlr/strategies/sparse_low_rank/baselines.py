@@ -20,7 +20,8 @@ def godec(run: Run, *, tolerance: float = 1e-6, iterations: int = 500) -> list[f
     plain = replace(instance_of(problem), ridge=0.0, sparse_ridge=0.0)
 
     def iterates() -> robust_pca.Iterates:
-        for parts in alternate(plain, run.rng, tolerance=0.0, iterations=10**9):
+        factors = None if (start := _start(run)) is None else start.factors()
+        for parts in alternate(plain, run.rng, start=factors, tolerance=0.0, iterations=10**9):
             outliers = np.zeros(plain.table.shape)
             outliers.reshape(-1)[parts.cells] = parts.values
             yield product_svd(parts.left, parts.right), outliers
@@ -40,7 +41,9 @@ def pcp(
         level = float(np.sqrt(2 * len(errors)) * max(noise, 1e-4))
     else:
         level = positive("smoothing", smoothing) / problem.data.unit
-    return _run(run, robust_pca.stable_pcp(instance, smoothing=level), tolerance, iterations)
+    return _run(
+        run, robust_pca.stable_pcp(instance, _start(run), smoothing=level), tolerance, iterations
+    )
 
 
 def accaltproj(
@@ -54,6 +57,7 @@ def accaltproj(
     problem = run.problem
     iterates = robust_pca.accelerated_projections(
         instance_of(problem),
+        _start(run),
         run.rng,
         incoherence=positive("incoherence", incoherence),
         decay=min(positive("decay", decay), 1.0),
@@ -75,9 +79,19 @@ def descent(
     instance = instance_of(problem)
     share = instance.sparsity / (2 * problem.observed) if share is None else share
     iterates = robust_pca.factored_descent(
-        instance, share=non_negative("share", share), step=positive("step", step), scaled=scaled
+        instance,
+        _start(run),
+        share=non_negative("share", share),
+        step=positive("step", step),
+        scaled=scaled,
     )
     return _run(run, iterates, tolerance, iterations)
+
+
+def _start(run: Run) -> Svd | None:
+    if run.start is None or run.start.low_rank.rank == 0:
+        return None
+    return product_svd(*run.problem.working.restrict(run.start.low_rank))
 
 
 def _run(

@@ -6,8 +6,10 @@ They are stated for the working matrix's orientation: without empty rows and col
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from certlr.problems import SparsePlusLowRank
-from certlr.problems.validation import InputError, non_negative, positive
+from certlr.problems.validation import non_negative, positive
 from certlr.proof.sparse_low_rank import Split
 from certlr.run import Run, Settings
 from certlr.strategies.base import Formulation, require_cone
@@ -46,7 +48,7 @@ def big_m(
     spectral_bound: float | None = None,
     entry_bound: float | None = None,
 ) -> Formulation:
-    bounds = _bounds(divisor, spectral_bound, entry_bound)
+    bounds = _bounds(problem, divisor, spectral_bound, entry_bound)
     model = _models().perspective_model(_scaled(problem, divisor), big_m=bounds)
     return _by_residual(problem, divisor, model)
 
@@ -58,7 +60,7 @@ def lee_zou(
     spectral_bound: float | None = None,
     entry_bound: float | None = None,
 ) -> Formulation:
-    bounds = _bounds(divisor, spectral_bound, entry_bound)
+    bounds = _bounds(problem, divisor, spectral_bound, entry_bound)
     model = _models().lee_zou_model(_scaled(problem, divisor), bounds)
     return _by_residual(problem, divisor, model)
 
@@ -70,7 +72,12 @@ def penalty(
     rank_price: float | None = None,
     sparsity_price: float | None = None,
 ) -> Formulation:
-    given = _required(rank_price=rank_price, sparsity_price=sparsity_price)
+    if rank_price is None or sparsity_price is None:
+        require_cone(sum(problem.working.shape))
+        shadow = _shadow_prices(problem)
+        rank_price = shadow[0] if rank_price is None else rank_price
+        sparsity_price = shadow[1] if sparsity_price is None else sparsity_price
+    given = {"rank_price": rank_price, "sparsity_price": sparsity_price}
     prices = tuple(non_negative(name, price) / divisor**2 for name, price in given.items())
     model = _models().perspective_model(_scaled(problem, divisor), prices=prices)
     return _by_residual(problem, divisor, model)
@@ -96,12 +103,29 @@ def _by_residual(problem: SparsePlusLowRank, divisor: float, model: Model) -> Fo
     return Formulation(model, lambda: Split(model.multipliers() * scale, *roots))
 
 
-def _bounds(divisor: float, spectral: float | None, entry: float | None) -> tuple[float, ...]:
-    given = _required(spectral_bound=spectral, entry_bound=entry)
-    return tuple(positive(name, bound) / divisor for name, bound in given.items())
+def _bounds(
+    problem: SparsePlusLowRank, divisor: float, spectral: float | None, entry: float | None
+) -> tuple[float, float]:
+    """By default, bounds that every optimum meets.
+
+    No multiple of the best X does better, so λ‖X‖² = Σ w·X·(D − X) ≤ ‖D‖²/4. An outlier is
+    (D − X)/(1 + μ).
+    """
+    valid = float(np.linalg.norm(problem.data.values) or 1.0) / (2 * problem.low_rank_ridge**0.5)
+    spectral = valid if spectral is None else positive("spectral_bound", spectral)
+    if entry is None:
+        entry = (problem.data.largest + spectral) / (1 + problem.sparse_ridge)
+    return spectral / divisor, positive("entry_bound", entry) / divisor
 
 
-def _required(**options: Any) -> dict[str, Any]:
-    if None in options.values():
-        raise InputError(f"this model needs {' and '.join(options)}; pass them to certlr.relax")
-    return options
+def _shadow_prices(problem: SparsePlusLowRank) -> tuple[float, float]:
+    """The multipliers of (2.20)'s two budgets. At these prices (2.25) has the same solution."""
+    run = Run(problem, Settings(gap=1e-6, thorough=True))
+    structured.solve_perspective(run)
+    witness: Any = run.witness
+    scaled = witness.multiplier * problem.data.unit  # The residual over √λ.
+    by_rank = np.append(np.linalg.svdvals(scaled) ** 2, 0.0)
+    by_entry = np.append(np.sort(scaled**2, axis=None)[::-1], 0.0)
+    rank_price = by_rank[min(problem.rank, len(by_rank) - 1)]
+    squared = by_entry[min(problem.sparsity, len(by_entry) - 1)] * problem.low_rank_ridge
+    return rank_price, squared / problem.sparse_ridge if problem.sparse_ridge else 0.0
