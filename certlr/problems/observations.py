@@ -84,7 +84,7 @@ class Observations:
 
     def _check_structure(self) -> None:
         (height, width), starts, indices = self.shape, self.starts, self.indices
-        if any(type(array) is not np.ndarray for array in self._stored()):
+        if any(type(array) not in (np.ndarray, np.memmap) for array in self._stored()):
             raise InputError("observations are held in plain arrays; use certlr.observe")
         if self.values.dtype != np.float64 or self.values.ndim != 1:
             raise InputError("the observed values must be a flat float64 array")

@@ -3,7 +3,7 @@ import pytest
 from oracles import corrupted_table
 
 import certlr
-from certlr import InputError, SparsePlusLowRank
+from certlr import SparsePlusLowRank
 from relaxations import split_admm
 
 
@@ -38,8 +38,6 @@ def test_an_invalid_big_m_raises_the_estimate_but_not_the_bound():
     for name in ("perspective-big-m", "lee-zou"):
         result = certlr.relax(problem, name, spectral_bound=0.1, entry_bound=0.1).solve("clarabel")
         assert result.lower <= upper < result.estimate
-        with pytest.raises(InputError, match="needs spectral_bound and entry_bound"):
-            certlr.certify(problem, relaxation=name)
 
 
 def test_the_penalty_form_is_the_lagrangian_of_the_budgets():

@@ -31,6 +31,8 @@ def outlier_warnings(problem: SparsePlusLowRank, point: Decomposition) -> list[s
 def _by_ridges(problem: SparsePlusLowRank, point: Decomposition) -> list[str]:
     """Split again without ridges, and look for outliers that this answer misses or absorbs."""
     plain = replace(instance_of(problem), ridge=0.0, sparse_ridge=0.0)
+    if 2 * plain.rank >= plain.table.shape[1]:  # Then almost any entry can pass for an outlier.
+        return []
     own = with_outliers(plain, *problem.working.restrict(point.low_rank))
     *_, parts = alternate(plain, np.random.default_rng(0), tolerance=1e-3, iterations=STEPS)
     other, unit = lift(problem, parts), problem.data.unit
