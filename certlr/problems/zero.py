@@ -1,4 +1,4 @@
-"""When a sum of squared errors counts as zero.
+"""When a sum of squared errors counts as zero, and when a point counts as fitting the data.
 
 No relative gap can close at an optimum of zero, so an objective that is as small as double
 precision can show counts as optimal. It must be below both of the levels defined here.
@@ -19,6 +19,9 @@ ROUNDOFFS_ALLOWED = 64
 SHARE_OF_DETAIL = 1e-6
 # A line whose entries agree to within this share of their size is constant but for rounding.
 CONSTANT_SHARE = 16 * ROUNDOFF
+# A point fits the data if it misses them by at most this share of their norm, and if its root mean
+# squared miss is at most this share of their finest detail.
+FITS_NORM, FITS_DETAIL = 1e-6, 1e-3
 # The median entry is taken from at most about this many evenly spaced ones.
 MEDIAN_SAMPLE = 50_000
 
@@ -45,6 +48,15 @@ def detail_level(data: Observations) -> float:
     """
     error = SHARE_OF_DETAIL * finest_detail(data).size
     return data.count * error * error + math.ulp(0.0)
+
+
+def counts_as_fitting(data: Observations, rank: int, miss: float) -> bool:
+    """Whether a point of this rank fits the data, if the norm of its errors is `miss`."""
+    if miss <= math.sqrt(rounding_level(data, rank)):
+        return True
+    if miss > FITS_NORM * float(np.linalg.norm(data.values)):
+        return False
+    return miss <= FITS_DETAIL * finest_detail(data).size * math.sqrt(data.count)
 
 
 def finest_detail(data: Observations) -> Detail:

@@ -70,8 +70,10 @@ def _round(exact: Fraction, direction: int) -> float:
 
 def relative_gap(problem: Problem, lower: float, upper: float) -> float:
     """(upper − lower)/upper; 0 once the upper bound counts as zero or the problem is infeasible."""
-    if problem.counts_as_zero(upper) or lower == upper:
+    if lower == upper:
         return 0.0
-    if math.isinf(upper):
+    if math.isinf(upper):  # This comes first, since a problem's level of zero can overflow too.
         return math.inf
+    if problem.counts_as_zero(upper):
+        return 0.0
     return _round(1 - Fraction(lower) / Fraction(upper), +1)

@@ -2,18 +2,14 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from certlr.problems.nuclear_norm import NuclearNormCompletion
 from certlr.problems.solutions import LowRank
 from certlr.problems.validation import Floats
+from certlr.problems.zero import counts_as_fitting
 from certlr.proof.ball import TINY, Ball
 from certlr.proof.evidence import Checker, Witness
 from certlr.proof.low_rank import Enclosure, alignment, require_feasible
 from certlr.proof.spectrum import squared_singular_values
-
-# Factors count as fitting the data if they miss the noise by at most this share of the data's norm.
-FITS = 1e-6
 
 
 def objective(problem: NuclearNormCompletion, point: LowRank) -> Ball:
@@ -36,7 +32,7 @@ def caveat(problem: NuclearNormCompletion, point: LowRank) -> str | None:
     if data.largest == 0 == point.rank:
         return None
     distance = float(Enclosure(point, data.unit).loss(data).sqrt().high) * data.unit
-    if distance - problem.noise <= FITS * float(np.linalg.norm(data.values)):
+    if counts_as_fitting(data, point.rank, distance - problem.noise):
         return None
     return (
         f"The stored factors are not a solution: they miss the data by {distance:.3g}, where the "
