@@ -1,5 +1,6 @@
 """Independent answers: exact arithmetic and plain optimisation, sharing no code with certlr."""
 
+import math
 from fractions import Fraction
 from itertools import combinations
 
@@ -8,7 +9,8 @@ from scipy.optimize import minimize
 
 
 def exact(array):
-    return np.vectorize(Fraction, otypes=[object])(np.asarray(array, dtype=float))
+    floats = np.asarray(array, dtype=float)
+    return np.array(list(map(Fraction, floats.ravel().tolist())), object).reshape(floats.shape)
 
 
 def eigenvalues_above(matrix, level):
@@ -150,3 +152,29 @@ def regression_optimum(matrix, target, sparsity, ridge):
         )
         best = min(best, np.sum((tall @ np.linalg.lstsq(tall, long)[0] - long) ** 2))
     return best
+
+
+def square_root(value):
+    """A rational just above the square root of a rational, within 2⁻²⁰⁰ of it in relative terms."""
+    value = Fraction(value)
+    if value == 0:
+        return value
+    whole = (value.numerator * value.denominator) << 400
+    return Fraction(math.isqrt(whole) + 1, value.denominator << 200)
+
+
+def exact_least_squares(matrix, vector, ridge=0):
+    """A rational x that minimises ‖Ax − b‖² + ridge·‖x‖², by Gauss–Jordan elimination."""
+    width = matrix.shape[1]
+    normal = matrix.T @ matrix + Fraction(ridge) * np.eye(width, dtype=int)
+    system, solution = np.column_stack([normal, matrix.T @ vector]), exact(np.zeros(width))
+    independent = []
+    for column in range(width):
+        # The normal matrix is semidefinite, so a zero pivot has a zero row.
+        if system[column, column] != 0:
+            pivot_row = system[column] / system[column, column]
+            system = system - np.outer(system[:, column], pivot_row)
+            system[column] = pivot_row
+            independent.append(column)
+    solution[independent] = system[independent, -1]
+    return solution
