@@ -6,6 +6,7 @@ import subprocess
 import sys
 import zipfile
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -18,10 +19,15 @@ import certlr
 SAVED = Path(__file__).parents[1] / "saved"
 
 
-@pytest.fixture(scope="module", params=[{}, {"nuclear": 3.0}], ids=["pattern", "residual"])
-def report(request):
+@cache
+def solved(nuclear):
     table = random_table(np.random.default_rng(0), 30, 5, missing=0.1)
-    return certlr.certify(certlr.MatrixCompletion(table, 2, **request.param))
+    return certlr.certify(certlr.MatrixCompletion(table, 2, nuclear=nuclear))
+
+
+@pytest.fixture(params=[0.0, 3.0], ids=["pattern", "residual"])
+def report(request):
+    return solved(request.param)
 
 
 @pytest.fixture

@@ -1,8 +1,10 @@
 """Each condition that a formula assumes of its evidence is enforced, and named when it fails."""
 
+import hashlib
 import io
 import pickle
 import zipfile
+from contextlib import nullcontext
 from dataclasses import fields, replace
 from pathlib import Path
 
@@ -11,9 +13,19 @@ import pytest
 from forgery import forge
 
 import certlr
-from certlr.proof import archive, ball, completion, gram, least_squares, spectrum, subspace
+from certlr.proof import (
+    archive,
+    ball,
+    completion,
+    gram,
+    least_squares,
+    min_rank,
+    spectrum,
+    subspace,
+)
 from certlr.proof.ball import Ball, Unproven
 from certlr.proof.check import lower_bound, upper_bound
+from certlr.proof.evidence import finite_double
 
 SAVED = Path(__file__).parents[1] / "saved"
 
@@ -53,6 +65,13 @@ def test_every_array_has_its_type_and_shape_checked(name, field):
         ("max-norm-scaling", "diagonal", lambda a: -a, "diagonal must be positive"),
         ("max-norm-scaling", "cells", lambda a: a * 0, "cells must be distinct"),
         ("min-rank-bicliques", "shapes", lambda a: np.tile(a, (99, 1)), "more than are observed"),
+        ("completion-pattern", "transposed", int, "must be true or false"),
+        ("completion-pattern", "columns", lambda a: a.clip(max=2), "distinct and rising"),
+        ("completion-pattern", "columns", lambda a: a - 1, "index out of range"),
+        ("completion-pattern", "columns", lambda a: a + 1, "index out of range"),
+        ("max-norm-scaling", "cells", lambda _: np.array([0, 2, 2]), "cells must be distinct"),
+        ("sensing-inconsistent", "rows", lambda a: np.append(a, a[-1]), "rows must rise"),
+        ("min-rank-bicliques", "rank", lambda _: 0, "rank is out of range"),
         ("min-rank-pattern", "rank", lambda _: 0, "rank is out of range"),
     ],
 )
@@ -70,6 +89,7 @@ def test_a_witness_outside_its_conditions(name, field, spoil, reason):
         ("max-norm-scaling", {"radius": 1.0}, "exceeds the radius"),
         ("max-norm-scaling", {"entry_bound": 1.0}, "exceeds the entry bound"),
         ("min-rank-bicliques", {"noise": 1e-30}, "not proven within the noise"),
+        ("sparse-low-rank-split", {"sparsity": 1}, "more than the sparsity"),
         ("sparse-regression-tree", {"sparsity": 2}, "exceeds the sparsity"),
     ],
 )
@@ -87,6 +107,23 @@ def test_evidence_for_another_problem(name):
         upper_bound(problem, other.point)
     with pytest.raises(Unproven, match="not one for"):
         lower_bound(problem, other.witness)
+
+
+@pytest.mark.parametrize(
+    ("rows", "reason"),
+    [
+        ([0, 1, 2, 3, 4, 5], None),
+        ([0, 1, 2, 3, 4, 4], "twice"),
+        ([0, 1, 2, 3, 4, 6], "not observed"),
+    ],
+)
+def test_blocks_must_be_observed_and_apart(rows, reason):
+    table = np.tile(np.eye(2), (4, 1))[:7]
+    table[6, 1] = np.nan
+    problem = certlr.MinimumRankCompletion(table, noise=1.7)
+    blocks = min_rank.Bicliques(2, np.full((3, 2), 2), np.array(rows), np.tile([0, 1], 3))
+    with pytest.raises(Unproven, match=reason) if reason else nullcontext():
+        assert lower_bound(problem, blocks).proven == 2
 
 
 def test_ratios_are_for_rank_one():
@@ -114,6 +151,7 @@ def test_cuts_need_equal_column_roots_and_multipliers_of_the_right_sign():
     ("call", "reason"),
     [
         (lambda: ball.gamma(2**40), "too long"),
+        (lambda: finite_double("it", -np.inf), "not a finite double"),
         (lambda: Ball(np.ones(6)).dot(Ball(np.ones((2, 3)))), "differ in shape"),
         (lambda: spectrum.top(gram.Symmetric(np.full((1, 1), np.nan), 0.0), 1), "matrix holds NaN"),
         (lambda: spectrum.top_entries(Ball([1.0, np.nan]), 1), "vector holds NaN"),
@@ -140,14 +178,16 @@ def test_the_kernel_refuses_what_it_cannot_bound(call, reason):
 
 def test_size_limits(monkeypatch):
     proof = saved("completion-pattern")
-    for module, name in (
-        (gram, "MAX_GRAM_SIDE"),
-        (completion, "MAX_PATTERN_CELLS"),
-        (least_squares, "MAX_EXACT_PRODUCTS"),
+    for module, name, limit in (
+        (gram, "MAX_GRAM_SIDE", 1),
+        (completion, "MAX_PATTERN_CELLS", 47),
+        (least_squares, "MAX_EXACT_PRODUCTS", 1),
+        (least_squares, "MAX_EXACT_WORK", 7),
     ):
-        monkeypatch.setattr(module, name, 1)
+        monkeypatch.setattr(module, name, limit)
     for call, reason in (
         (lambda: gram.gram(Ball(np.eye(2))), "wider"),
+        (lambda: least_squares.misses_by_more_than(np.eye(2), np.ones(2), 0.1), "too large"),
         (lambda: gram.sparse_gram(proof.problem.working.matrix), "wider"),
         (lambda: lower_bound(proof.problem, proof.witness), "too large"),
         (
@@ -206,6 +246,22 @@ def test_malformed_archives(members, method, reason, tmp_path, monkeypatch):
 def test_malformed_manifests(edit, reason, tmp_path):
     saved("completion-residual").save(tmp_path / "a")
     assert reason in certlr.verify(forge(tmp_path / "a", edit)).reason
+
+
+def test_an_archive_may_unpack_to_a_fixed_size_or_to_a_multiple_of_its_own(tmp_path, monkeypatch):
+    archive.write_archive(tmp_path / "a", {}, {"zeros": np.zeros(100_000)})
+    deflated = forge(tmp_path / "a", lambda *_: None)
+    assert archive.read_archive(deflated)[1]["zeros"].size == 100_000
+    monkeypatch.setattr(archive, "FREE_BYTES", 0)
+    assert archive.read_archive(tmp_path / "a")[1]["zeros"].size == 100_000
+    with pytest.raises(Unproven, match="far more than its size"):
+        archive.read_archive(deflated)
+
+
+def test_the_hash_covers_the_whole_of_a_long_array():
+    values = np.arange(1_100_000.0)
+    expected = hashlib.sha256(b"values[1100000]" + values.tobytes()).hexdigest()
+    assert archive.digest({"values": values}) == expected
 
 
 def stored_as(name, change):
