@@ -1,16 +1,11 @@
 """The long soundness campaign, mutation of the checker, time limits and growth."""
 
-import ast
-import json
-import os
-import subprocess
+import importlib
 import sys
-import tempfile
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 import certlr
 from benchmarks.harness import Rows, benchmark, isolated, met, seconds
@@ -18,61 +13,53 @@ from certlr import datasets
 from certlr.problems import PROBLEMS
 
 ROOT = Path(__file__).parents[1]
-CHECKS_PER_PROBLEM = 11_200
-# The tests that feed the checker bad evidence.
-REFUSING = (
-    "forge or refused or rejected or conditions or must_be or convexity or boundary or huge_x"
-)
+TRIALS = 1_000_000
+# The slice in the tests takes the seeds below this one.
+FIRST_SEED = 1000
+CAMPAIGN_COLUMNS = {
+    "instances": "Instances",
+    "uneven": "With offsets or uneven scales",
+    "trials": "Trials",
+    "accepted": "Accepted",
+    "optimal": "`OPTIMAL`",
+    "zero": "Of those, at zero",
+    "ranks": "Ranks",
+    "infeasible": "`INFEASIBLE`",
+}
+
+
+def _tool(name: str) -> Any:
+    """A package in the tests' folder."""
+    sys.path.insert(0, str(ROOT / "tests"))
+    return importlib.import_module(name)
 
 
 @benchmark
 def soundness_campaign() -> Rows:
-    sys.path.insert(0, str(ROOT / "tests"))
-    from campaign import trial
+    """A false bound or verdict raises an error that names its problem and seed."""
+    campaign = _tool("campaign")
+    mix, totals = campaign.Mix(points=250, witnesses=140, claims=10), Counter[str]()
+
+    def row(title: str, counts: Counter[str]) -> dict[str, str]:
+        figures = {heading: f"{counts[key]:,}" for key, heading in CAMPAIGN_COLUMNS.items()}
+        return {"Problem": title, **figures}
 
     for name in PROBLEMS:
-        checked = positive = instances = 0
-        while checked < CHECKS_PER_PROBLEM:
-            checked, positive = np.add((checked, positive), trial(name, 1000 + instances))
-            instances += 1
-        yield {
-            "Problem": name,
-            "Instances": f"{instances:,}",
-            "Witnesses, none false": f"{checked:,}",
-            "With a bound above 0": f"{positive:,}",
-        }
-
-
-def _pytest(*words: str, **variables: str) -> int:
-    environment = (
-        os.environ | variables | {"PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests")])}
-    )
-    command = [sys.executable, "-m", "pytest", "-x", "-p", "mutation", *words]
-    return subprocess.run(command, cwd=ROOT, env=environment, capture_output=True).returncode
+        counts = Counter[str]()
+        while counts["trials"] < TRIALS / len(PROBLEMS):
+            counts += campaign.examine(name, FIRST_SEED + counts["instances"], mix)
+        totals += counts
+        yield row(name, counts)
+    yield row("All, none false", totals)
 
 
 @benchmark
 def soundness_mutation() -> Rows:
-    places = [
-        f"{path.name}:{node.lineno}"
-        for path in sorted(ROOT.glob("certlr/proof/*.py"))
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.Call) and getattr(node.func, "id", None) == "require"
-    ]
-    with tempfile.TemporaryDirectory() as folder:
-        if _pytest("-k", REFUSING, REFUSALS=f"{folder}/found"):
-            raise RuntimeError("the tests fail without any mutation")
-        tests = json.loads(Path(folder, "found").read_text())
-    alive = [
-        place
-        for place in places
-        if place not in tests or _pytest(*tests[place][:8], MUTANT=place) != 1
-    ]
-    yield {
-        "Conditions": str(len(places)),
-        "Caught when off": str(len(places) - len(alive)),
-        "Not caught": ", ".join(alive) or "none",
-    }
+    """It raises an error if a survivor has no argument, or an argument has no survivor."""
+    counts = _tool("mutation").count_outcomes()
+    for change, outcomes in counts.items():
+        figures = {outcome: str(count) for outcome, count in outcomes.items()}
+        yield {"Change": change, **figures}
 
 
 def _linear(rows: int) -> tuple[Any, Any]:
