@@ -92,7 +92,7 @@ def orphan_the_root(_, arrays):
             "witness proves",
         ),
         (lambda _, a: a["witness/uses"].put(0, 10**6), "out of range"),
-        (lambda m, _: m["witness"].update(level="9"), "level must be"),
+        (lambda m, _: m["witness"].update(level="9"), "level is not a finite"),
         (
             lambda m, _: m.update(lower=1.01 * m["lower"]) or m["witness"].update(level=99.0),
             "witness proves",
