@@ -1,9 +1,10 @@
 """Filling a table's gaps from a fit, and telling when the fills should not be believed."""
 
-from collections.abc import Callable, Iterator
-from typing import Any, cast
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from certlr.problems.conversion import column_ranges
@@ -11,6 +12,9 @@ from certlr.problems.observations import Observations
 from certlr.problems.solutions import LowRank
 from certlr.problems.validation import Floats, Integers
 from certlr.text import counted, listing
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_INSPECTED_CELLS = 100_000_000
 BLOCK_CELLS = 1 << 20
@@ -22,8 +26,7 @@ def fill(data: Observations, point: LowRank, *, clip: bool) -> Any:
     """Observed values where there are any and the fit elsewhere, in the table's own units."""
     table, labels = point.dense(), data.labels
     if clip:
-        low, high = column_ranges(data)
-        np.clip(table, low, high, out=table, where=low <= high)
+        np.clip(table, *_clipping_ranges(data), out=table)
     for rows, columns, values in data.blocks():
         table[rows, columns] = values
     table = labels.own_units(table)
@@ -31,8 +34,51 @@ def fill(data: Observations, point: LowRank, *, clip: bool) -> Any:
         return table
     import pandas as pd
 
-    index, columns_index = (pd.Index(cast(Any, names)) for names in (labels.rows, labels.columns))
+    index, columns_index = map(_as_index, (labels.rows, labels.columns))
     return pd.DataFrame(table, index=index, columns=columns_index)
+
+
+def _as_index(names: Iterable[Hashable]) -> "pd.Index[Any]":
+    """A DataFrame's own index is kept, with its levels and its name."""
+    import pandas as pd
+
+    return names if isinstance(names, pd.Index) else pd.Index(list(names))
+
+
+def _clipping_ranges(data: Observations) -> tuple[Floats, Floats]:
+    """Each column's observed range. An empty column gets that of the whole table."""
+    labels = data.labels
+    low, high = column_ranges(data)
+    known = low <= high
+    least = np.full(len(low), labels.own_units(low)[known].min())
+    most = np.full(len(low), labels.own_units(high)[known].max())
+    return (
+        np.where(known, low, labels.stored_units(least)),
+        np.where(known, high, labels.stored_units(most)),
+    )
+
+
+def undetermined(
+    data: Observations, rank: int = 0, *, rows: bool = True, columns: bool = True
+) -> NDArray[np.bool_]:
+    """The gaps about which the data say nothing, or too little for an unpenalised fit of `rank`.
+
+    They lie in a row or a column with too few observations, or between blocks that share nothing.
+    Without `rows` or `columns`, side information determines those, and links the blocks.
+    """
+    least = max(1, min(rank, *data.shape))
+    unknown = np.zeros(data.shape, dtype=bool)
+    if rows:
+        unknown[data.row_counts < least] = True
+    if columns:
+        unknown[:, data.column_counts < least] = True
+    if rows and columns:
+        blocks = _column_blocks(data)
+        first_entries = np.minimum(data.starts[:-1], data.count - 1)
+        unknown |= blocks[data.columns[first_entries]][:, None] != blocks
+    for seen_rows, seen_columns, _ in data.blocks():
+        unknown[seen_rows, seen_columns] = False
+    return unknown
 
 
 def fill_warnings(
@@ -117,8 +163,8 @@ def _thin(
         )
 
 
-def _disconnected(data: Observations) -> Iterator[str]:
-    """Columns are linked by each row that has both. The graph is merged a block at a time."""
+def _column_blocks(data: Observations) -> Integers:
+    """Each column's block. A row links all its columns, and rows are merged a batch at a time."""
     from scipy.sparse.csgraph import connected_components
 
     used, width = np.flatnonzero(data.column_counts), data.shape[1]
@@ -131,8 +177,15 @@ def _disconnected(data: Observations) -> Iterator[str]:
         graph = sparse.coo_array((np.ones(len(leaders)), edges), shape=(width, width))
         parts = connected_components(graph, directed=False)[1][parts]
         if (parts[used] == parts[used[0]]).all():
-            return
-    firsts = used[np.sort(np.unique(parts[used], return_index=True)[1])]
+            break
+    return parts
+
+
+def _disconnected(data: Observations) -> Iterator[str]:
+    used = np.flatnonzero(data.column_counts)
+    firsts = used[np.sort(np.unique(_column_blocks(data)[used], return_index=True)[1])]
+    if len(firsts) == 1:
+        return
     yield (
         f"The observed entries fall into {len(firsts):,} blocks that share no row or column, "
         f"starting at columns {listing(map(data.labels.column, firsts), len(firsts))}. Fills "

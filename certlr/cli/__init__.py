@@ -1,34 +1,50 @@
 """The command line. Nothing heavy is imported until a command needs it."""
 
 import importlib
+import io
 import json
+import sys
+from collections.abc import Iterator
+from contextlib import redirect_stderr
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TextIO, cast
 
 import click
 
 from certlr import __version__
-from certlr.cli.terminal import DATA_FILE, EXISTING_FILE, BadInput, say, tell
+from certlr.cli.terminal import (
+    DATA_FILE,
+    EXISTING_FILE,
+    EXIT_CLOSED_PIPE,
+    EXIT_INTERRUPTED,
+    EXIT_INVALID,
+    BadInput,
+    Remarks,
+    say,
+    tell,
+)
 from certlr.text import gap_text, rounded_down, rounded_up
 
-EXIT_INVALID = 1
+if TYPE_CHECKING:
+    from certlr.proof.certificate import Verdict
 
 
 class _Main(click.Group):
     """Turns bad input into one message and exit code 2."""
 
-    def invoke(self, ctx: click.Context) -> Any:
+    def invoke(self, ctx: click.Context) -> object:
         try:
-            return super().invoke(ctx)
+            with redirect_stderr(cast(TextIO, Remarks(sys.stderr or io.StringIO()))):
+                return super().invoke(ctx)
         except BrokenPipeError:
-            raise
+            raise click.exceptions.Exit(EXIT_CLOSED_PIPE) from None
         except OSError as error:
             raise BadInput(f"{error.filename or 'a file'}: {error.strerror or error}") from error
         except MemoryError as error:
             raise BadInput("there is not enough memory for this input") from error
         except KeyboardInterrupt:
             tell("Interrupted.")
-            raise click.exceptions.Exit(130) from None
+            raise click.exceptions.Exit(EXIT_INTERRUPTED) from None
         except ValueError as error:
             from certlr.problems.validation import InputError
 
@@ -45,16 +61,18 @@ class _Problems(click.Group):
 
         return list(PROBLEMS)
 
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         from certlr.problems import PROBLEMS
 
         if cmd_name not in PROBLEMS:
             ctx.fail(f"No problem is called {cmd_name!r}; choose from {', '.join(PROBLEMS)}.")
-        return importlib.import_module(f"certlr.cli.{PROBLEMS[cmd_name].module()}").command
+        module = importlib.import_module(f"certlr.cli.{PROBLEMS[cmd_name].module()}")
+        command: click.Command = module.command
+        return command
 
 
 class _Sweeps(_Problems):
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         from certlr.cli.sweeps import as_sweep
 
         return as_sweep(super().get_command(ctx, cmd_name))
@@ -65,7 +83,7 @@ class _Sweeps(_Problems):
 def main() -> None:
     """Low-rank and sparse optimisation whose answers come with proof.
 
-    Exit codes: 0 done, 1 certificate invalid, 2 bad input.
+    Exit codes: 0 done, 1 certificate invalid, 2 bad input or a result that could not be written.
     """
 
 
@@ -90,27 +108,37 @@ def path() -> None:
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def verify(certificate: Path, data: tuple[Path, ...], as_json: bool) -> None:
     """Check a certificate, with no solver."""
-    from certlr.verification import verify as check
+    from certlr import verification
 
-    verdict = check(certificate, data=data or None)
-    proof = verdict.certificate
-    if as_json:
-        click.echo(json.dumps(verdict.to_dict()))
-    elif proof is None:
-        say(f"INVALID: {verdict.reason}")
-    else:
-        say(f"VALID  {proof.problem}")
-        say(f"  upper     {rounded_up(verdict.upper)}")
-        say(f"  lower     {rounded_down(verdict.lower)}")
-        say(f"  gap       {gap_text(verdict.gap)}")
-        if proof.source is not None:
-            say(f"  source    {json.dumps(proof.source, ensure_ascii=False)}")
-        if data:
-            say(f"  data      matches {', '.join(map(str, data))}")
-        elif proof.source is not None:
-            say("  data      not compared with the source; pass --data FILE to do so")
+    verdict = verification.verify(certificate, data=data or None)
+    if isinstance(verdict, verification.Uncompared):
+        raise BadInput(f"{certificate} was not compared with the data: {verdict.reason}")
+    try:
+        say(json.dumps(verdict.to_dict()) if as_json else "\n".join(_account(verdict, data)))
+    except OSError:
+        if verdict.valid:
+            raise
     if not verdict.valid:
         raise click.exceptions.Exit(EXIT_INVALID)
+
+
+def _account(verdict: "Verdict", data: tuple[Path, ...]) -> Iterator[str]:
+    proof = verdict.certificate
+    if proof is None:
+        yield f"INVALID: {verdict.reason}"
+        return
+    yield f"VALID  {proof.problem}"
+    yield f"  upper     {rounded_up(verdict.upper)}"
+    yield f"  lower     {rounded_down(verdict.lower)}"
+    yield f"  gap       {gap_text(verdict.gap)}"
+    if proof.source is not None:
+        yield f"  source    {json.dumps(proof.source, ensure_ascii=False)}"
+    if data:
+        yield f"  data      matches {', '.join(map(str, data))}"
+    elif proof.source is not None:
+        yield "  data      not compared with the source; pass --data FILE to do so"
+    if caveat := verdict.reason.partition("; ")[2]:
+        yield f"  note      {caveat}"
 
 
 @main.command()

@@ -1,87 +1,127 @@
 """What the commands that fill the gaps in a table share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-import click
 import numpy as np
+from numpy.typing import NDArray
 
-from certlr.cli import shared
-from certlr.cli.terminal import DATA_FILE, tell
-from certlr.files import Table, write_records
+from certlr.cli import inputs, outputs, solving
+from certlr.cli.options import FillingOptions
+from certlr.cli.outputs import Delivery
+from certlr.cli.terminal import tell
+from certlr.files import Table
 from certlr.files.companions import Companion
-from certlr.problems import Problem
-from certlr.problems.validation import InputError, require_dense
+from certlr.fills import undetermined
+from certlr.problems import (
+    InductiveCompletion,
+    MatrixCompletion,
+    MinimumRankCompletion,
+    PredictiveCompletion,
+    Problem,
+    SparsePlusLowRank,
+)
+from certlr.problems.validation import Floats, InputError
 from certlr.report import GapReport
 from certlr.text import counted
 
-filling_options = shared.together(
-    click.option("--output", type=shared.NEW_FILE, help="Write the filled table here."),
-    click.option("--clip", is_flag=True, help="Keep written fills within their column's range."),
-    click.option("--fit", is_flag=True, help="Write the fit in every cell, not only in the gaps."),
-    click.option("--candidate", type=DATA_FILE, help="Grade this fit, laid out like FILE."),
-    shared.solving_options,
-    shared.reading_options,
-)
-
 
 def read(
-    file: Path, options: dict[str, Any], inputs: Sequence[Any] = (), outputs: Sequence[Any] = ()
+    file: Path, options: FillingOptions, side: Path | None = None, written: Path | None = None
 ) -> Table:
-    """Check the paths, and then read the table."""
+    """Check the paths, among them any of `side` information and one more `written`, and read."""
     output = options["output"]
-    for flag in ("clip", "fit"):
-        if options[flag] and output is None:
+    flags = {"clip": options["clip"], "fit": options["fit"], "fill-all": options["fill_all"]}
+    for flag, is_given in flags.items():
+        if is_given and output is None:
             raise InputError(f"--{flag} is about what is written, so it needs --output")
     if options["clip"] and options["fit"]:
         raise InputError("--clip limits fills, and --fit writes the fit as it is; give one")
-    shared.require_writable([output, *outputs], [file, options["candidate"], *inputs], options)
-    table = shared.read(file, options)
+    outputs.require_writable([written], [file, side], options)
+    table = inputs.read(file, options, has_side=side is not None)
     if output is not None:
-        require_dense(
-            table.data.shape, "the filled table", "leave out --output, and use Python's .at"
-        )
+        table.require_writable(output)
     return table
 
 
-def solve(
-    problem: Problem,
-    table: Table,
-    options: dict[str, Any],
-    companion: Companion | None = None,
-    verdict: Callable[[GapReport], list[str]] = lambda _: [],
-) -> GapReport:
+def run(problem: Problem, table: Table, options: FillingOptions) -> None:
     """Certify, print, and write what was asked for."""
-    source = table.source() | ({} if companion is None else {"companions": [companion.source()]})
-    report = shared.solve(
-        problem, source, options, candidate=shared.read_candidate(options["candidate"], table)
-    )
-    shared.present(report, options, lines=verdict(report))
-    if options["output"] is not None:
-        write_filled(report, table, options["output"], clip=options["clip"], fit=options["fit"])
-    return report
+    report = solve(problem, table, options)
+    with Delivery() as delivery:
+        deliver(delivery, report, [table], options)
+
+
+def solve(
+    problem: Problem, table: Table, options: FillingOptions, companion: Companion | None = None
+) -> GapReport:
+    tables, source = [table], table.source()
+    if companion is not None:
+        tables.append(companion.table)
+        source["companions"] = [companion.source()]
+    candidate = inputs.read_candidate(options["candidate"], table)
+    return solving.solve(problem, tables, source, options, candidate)
+
+
+def deliver(
+    delivery: Delivery,
+    report: GapReport,
+    tables: Sequence[Table],
+    options: FillingOptions,
+    lines: Sequence[str] = (),
+) -> None:
+    delivery.present(report, options, tables, lines=lines)
+    if (output := options["output"]) is not None:
+        with delivery.attempt(f"the table to {output}"):
+            clip, fit, fill_all = options["clip"], options["fit"], options["fill_all"]
+            write_filled(report, tables[0], output, clip=clip, fit=fit, fill_all=fill_all)
 
 
 def write_filled(
-    report: GapReport, table: Table, output: Path, *, clip: bool = False, fit: bool = False
+    report: GapReport,
+    table: Table,
+    output: Path,
+    *,
+    clip: bool = False,
+    fit: bool = False,
+    fill_all: bool = False,
 ) -> None:
     if report.solution is None:
         tell(f"There is no feasible answer, so {output} was not written.")
         return
-    if fit:
-        shared.write(table, output, table.data.labels.own_units(report.solution.dense()), "the fit")
-        return
-    filled = np.asarray(report.filled(clip=clip))
-    gaps = counted(filled.size - table.data.count, "gap")
-    shared.write(table, output, filled, f"the table with {gaps} filled", gaps_only=True)
+    values = own_fit(table, report.solution.dense()) if fit else np.array(report.filled(clip=clip))
+    unknown = left_empty(report, table, fill_all)
+    values[unknown] = np.nan
+    count = values.size - table.data.count - np.count_nonzero(unknown)
+    what = "the fit" if fit else f"the table with {counted(count, 'gap')} filled"
+    outputs.write_table(table, output, values, what, gaps_only=not fit)
     if clip:
-        clipped = np.count_nonzero(filled != np.asarray(report.filled()))
+        clipped = np.count_nonzero((values != np.asarray(report.filled())) & ~unknown)
         tell(f"Clipped {counted(clipped, 'fill')}. The certificate covers the unclipped fit.")
 
 
-def write_by_row(path: Path, table: Table, names: Sequence[str], values: Any, what: str) -> None:
-    """A new table with the data's rows and other columns."""
-    rows = [table.data.labels.row(row) for row in range(len(values))]
-    write_records(path, [("", rows), *zip(names, values.T.tolist(), strict=True)])
-    tell(f"Wrote {what} to {path}.")
+def own_fit(table: Table, stored: Floats) -> Floats:
+    """A fit to the stored values as a new array, in the table's own units."""
+    return np.array(table.data.labels.own_units(stored), dtype=np.float64)
+
+
+def left_empty(report: GapReport, table: Table, fill_all: bool) -> NDArray[np.bool_]:
+    """The gaps that are not written, because the data do not determine them. It says how many."""
+    problem, data = report.problem, table.data
+    if fill_all:
+        return np.zeros(data.shape, dtype=bool)
+    if isinstance(problem, MatrixCompletion) and not problem.penalised:
+        unknown = undetermined(data, problem.rank or 0)
+    elif isinstance(problem, SparsePlusLowRank) and not problem.low_rank_ridge:
+        unknown = undetermined(data, problem.rank)
+    elif isinstance(problem, MinimumRankCompletion):
+        unknown = undetermined(data, report.solution.rank)
+    elif isinstance(problem, InductiveCompletion):
+        unknown = undetermined(data, columns=problem.features is None)
+    else:
+        unknown = undetermined(data, rows=not isinstance(problem, PredictiveCompletion))
+    if count := np.count_nonzero(unknown):
+        tell(
+            f"Left {counted(count, 'gap')} empty that the data do not determine; --fill-all "
+            "writes the fit there too."
+        )
+    return unknown

@@ -1,12 +1,13 @@
 """`certlr certify inductive`."""
 
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import click
 
-from certlr.cli import filling, shared
-from certlr.cli.terminal import DATA_FILE
+from certlr.cli import filling, inputs, outputs, solving
+from certlr.cli.options import FillingOptions, filling_options
+from certlr.cli.terminal import DATA_FILE, NEW_FILE
 from certlr.problems import InductiveCompletion
 from certlr.problems.validation import InputError, require_dense
 
@@ -17,35 +18,38 @@ from certlr.problems.validation import InputError, require_dense
 @click.option("--features", type=DATA_FILE, help="B, with a row for each of FILE's columns.")
 @click.option("--gamma", default=1e6, show_default=True, help="Divides the penalty on U.")
 @click.option(
-    "--new-columns", type=shared.NEW_FILE, help="Write here the columns that only FEATURES lists."
+    "--new-columns", type=NEW_FILE, help="Write here the columns that only FEATURES lists."
 )
-@filling.filling_options
+@filling_options
 def command(
     file: Path,
-    rank: int,
+    rank: int | None,
     features: Path | None,
     gamma: float,
     new_columns: Path | None,
-    **options: Any,
+    **options: Unpack[FillingOptions],
 ) -> None:
     """Fill a table whose columns are described by features.
 
     U and S minimise (‖USᵀBᵀ − A‖² on the observed entries + ‖U‖²/GAMMA)/(rows·columns), with RANK
     columns each and ‖S‖ = 1. Without features, B is the identity.
     """
-    rank = shared.needed("rank", rank, options)
+    rank = solving.needed("rank", rank, options)
     if new_columns is not None and (options["center"] or options["standardize"]):
         raise InputError("--new-columns cannot undo centring, since a new column has no mean yet")
-    table = filling.read(file, options, [features], [new_columns])
-    known = None if features is None else shared.read_companion(features, table, "features", 1)
+    table = filling.read(file, options, features, new_columns)
+    known = None if features is None else inputs.read_companion(features, table, "features", 1)
     names, unseen = ([], None) if known is None else known.unmatched()
     if new_columns is not None:
         if not names:
             raise InputError("--new-columns needs --features with labelled rows that FILE lacks")
         require_dense((table.data.shape[0], len(names)), "the new columns", "list fewer")
+        outputs.require_room(new_columns, table.data.shape[0], len(names))
     problem = InductiveCompletion(table.data, rank, features=known and known.values, gamma=gamma)
     report = filling.solve(problem, table, options, known)
-    if new_columns is not None:
-        filling.write_by_row(
-            new_columns, table, names, report.solution.complete(unseen), "the new columns"
-        )
+    with outputs.Delivery() as delivery:
+        filling.deliver(delivery, report, [table, known.table] if known else [table], options)
+        if new_columns is not None:
+            with delivery.attempt(f"the new columns to {new_columns}"):
+                values = report.solution.complete(unseen)
+                outputs.write_by_row(new_columns, table, names, values, "the new columns")

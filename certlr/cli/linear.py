@@ -1,11 +1,13 @@
 """What the commands for a sparse solution of Ax ≈ b share."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from certlr.cli import shared
+from certlr.cli import inputs, outputs
+from certlr.cli.options import Options
+from certlr.cli.outputs import Delivery
 from certlr.cli.terminal import tell
 from certlr.files import Table, write_records
 from certlr.files.companions import Companion
@@ -16,16 +18,21 @@ from certlr.text import counted
 SHOWN_ENTRIES = 20
 
 
-def read_matrix(path: Path, options: dict[str, Any]) -> Table:
+def read_matrix(path: Path, options: Options) -> Table:
     if options["center"] or options["standardize"]:
         raise InputError("--center and --standardize do not apply: they would change what x means")
-    return shared.read(path, options)
+    table = inputs.read(path, options, whole=True)
+    outputs.require_room(options["output"], table.data.shape[1], 1)
+    return table
 
 
 def read_vector(path: Path, matrix: Table, array: str, axis: int) -> Companion:
-    vector = shared.read_companion(path, matrix, array, axis)
+    vector = inputs.read_companion(path, matrix, array, axis)
     if vector.values.shape[1] != 1:
-        raise InputError(f"{path} has {vector.values.shape[1]} columns of numbers; it needs one")
+        raise InputError(
+            f"{path} has {vector.values.shape[1]} columns of numbers; it needs one. If its commas "
+            "are decimal marks, give it a header line"
+        )
     return vector
 
 
@@ -33,26 +40,39 @@ def read_candidate(path: Path | None, matrix: Table) -> Floats | None:
     return None if path is None else read_vector(path, matrix, "candidate", 1).values[:, 0]
 
 
-def entries(report: GapReport, matrix: Table) -> tuple[dict[str, Any], list[str]]:
+def entries(report: GapReport, matrix: Table) -> tuple[dict[str, object], list[str]]:
     """The entries of x that are not zero, for JSON and for the terminal."""
     if report.solution is None:
         return {"support": None, "values": None}, []
-    point, used = report.solution, np.flatnonzero(report.solution)
+    point = report.solution
+    used = np.flatnonzero(point)
     used = used[np.argsort(-np.abs(point[used]), kind="stable")]
-    names, values = [matrix.data.labels.column(at) for at in used], point[used].tolist()
+    names = [matrix.data.labels.column(at) for at in used]
+    values = point[used].tolist()
     pairs = zip(names[:SHOWN_ENTRIES], values, strict=False)
     lines = [f"x uses {counted(len(used), 'column')}", *(f"  {n!r}: {v:.8g}" for n, v in pairs)]
     return {"support": names, "values": values}, lines + ["  ..."] * (len(used) > SHOWN_ENTRIES)
 
 
-def write_solutions(path: Path, matrix: Table, reports: dict[str, GapReport]) -> None:
+def deliver(report: GapReport, tables: Sequence[Table], options: Options) -> None:
+    with Delivery() as delivery:
+        delivery.present(report, options, tables, *entries(report, tables[0]))
+        write_solutions(delivery, options["output"], tables[0], {"x": report})
+
+
+def write_solutions(
+    delivery: Delivery, path: Path | None, matrix: Table, reports: Mapping[str, GapReport]
+) -> None:
     """One line for each of the matrix's columns. Values are written exactly."""
-    width = matrix.data.shape[1]
+    if path is None:
+        return
     if all(report.solution is None for report in reports.values()):
         tell(f"There is no feasible x, so {path} was not written.")
         return
-    columns: dict[str, Any] = {"": [matrix.data.labels.column(at) for at in range(width)]}
+    width = matrix.data.shape[1]
+    columns: dict[str, Sequence[object]] = {"": [*map(matrix.data.labels.column, range(width))]}
     for name, report in reports.items():
         columns[name] = [""] * width if report.solution is None else report.solution.tolist()
-    write_records(path, columns.items())
-    tell(f"Wrote x to {path}.")
+    with delivery.attempt(f"x to {path}"):
+        write_records(path, columns.items())
+        tell(f"Wrote x to {path}.")

@@ -1,12 +1,13 @@
 """`certlr certify max-norm`."""
 
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import click
 import numpy as np
 
 from certlr.cli import filling
+from certlr.cli.options import FillingOptions, filling_options
 from certlr.cli.terminal import DATA_FILE
 from certlr.problems import MaxNormCompletion
 
@@ -24,21 +25,22 @@ MAX_WEIGHT_PER_NORM, TRACE_PER_MAX_WEIGHT = 0.2, 2e-4
     help="Weight of tr Z.  [default: 0, or with the default max weight, 2e-4 times that]",
 )
 @click.option("--entry-bound", type=float, help="The most that any entry may be in size.")
-@filling.filling_options
+@filling_options
 def command(
     file: Path,
     max_weight: float | None,
     radius: float | None,
     trace_weight: float | None,
     entry_bound: float | None,
-    **options: Any,
+    **options: Unpack[FillingOptions],
 ) -> None:
     """Fill a table whose entries were sampled unevenly.
 
     Z ⪰ 0 minimises ½‖Z₁₂ − Y‖² on the samples + MAX_WEIGHT·‖diag Z‖_∞ + TRACE_WEIGHT·tr Z. A cell
     that is listed twice was sampled twice.
     """
-    table = filling.read(file, options | {"duplicates": options["duplicates"] or "keep"})
+    options["duplicates"] = options["duplicates"] or "keep"
+    table = filling.read(file, options)
     if max_weight is None and radius is None:
         max_weight = MAX_WEIGHT_PER_NORM * float(np.linalg.norm(table.data.sample_values)) or 1.0
         trace_weight = TRACE_PER_MAX_WEIGHT * max_weight if trace_weight is None else trace_weight
@@ -49,4 +51,4 @@ def command(
         trace_weight=trace_weight or 0.0,
         entry_bound=entry_bound,
     )
-    filling.solve(problem, table, options)
+    filling.run(problem, table, options)

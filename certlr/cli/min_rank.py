@@ -1,11 +1,13 @@
 """`certlr certify min-rank`."""
 
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import click
 
 from certlr.cli import filling
+from certlr.cli.options import FillingOptions, filling_options
+from certlr.cli.outputs import Delivery
 from certlr.cli.terminal import DATA_FILE
 from certlr.problems import MinimumRankCompletion
 from certlr.report import GapReport
@@ -15,12 +17,16 @@ from certlr.report import GapReport
 @click.argument("file", type=DATA_FILE)
 @click.option("--noise", type=float, help="The most for the errors' norm.  [default: 1e-9·‖A‖]")
 @click.option("--rank-hint", type=int, help="The rank to try first.  [default: estimate]")
-@filling.filling_options
-def command(file: Path, noise: float | None, rank_hint: int | None, **options: Any) -> None:
+@filling_options
+def command(
+    file: Path, noise: float | None, rank_hint: int | None, **options: Unpack[FillingOptions]
+) -> None:
     """Find the least rank of any matrix that is within NOISE of a table."""
     table = filling.read(file, options)
     problem = MinimumRankCompletion(table.data, noise=noise, rank_hint=rank_hint)
-    filling.solve(problem, table, options, verdict=_in_words)
+    report = filling.solve(problem, table, options)
+    with Delivery() as delivery:
+        filling.deliver(delivery, report, [table], options, _in_words(report))
 
 
 def _in_words(report: GapReport) -> list[str]:

@@ -1,12 +1,13 @@
 """`certlr certify predictive`."""
 
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import click
 
-from certlr.cli import filling, shared
-from certlr.cli.terminal import DATA_FILE
+from certlr.cli import filling, inputs, outputs, solving
+from certlr.cli.options import FillingOptions, filling_options
+from certlr.cli.terminal import DATA_FILE, NEW_FILE
 from certlr.problems import PredictiveCompletion
 
 
@@ -16,23 +17,34 @@ from certlr.problems import PredictiveCompletion
 @click.option("--rank", type=int, help="The most that the rank may be.")
 @click.option("--side-weight", default=0.01, show_default=True, help="Weight of the error in Y.")
 @click.option("--nuclear", default=0.2, show_default=True, help="Weight of the nuclear norm.")
-@click.option("--predictions", type=shared.NEW_FILE, help="Write the fit to Y here.")
-@filling.filling_options
-def command(file: Path, side: Path, rank: int, predictions: Path | None, **options: Any) -> None:
+@click.option("--predictions", type=NEW_FILE, help="Write the fit to Y here.")
+@filling_options
+def command(
+    file: Path,
+    side: Path,
+    rank: int | None,
+    side_weight: float,
+    nuclear: float,
+    predictions: Path | None,
+    **options: Unpack[FillingOptions],
+) -> None:
     """Fill a table so that it also predicts side information.
 
     X and α minimise the squared error on the observed entries + SIDE_WEIGHT·‖Y − Xα‖² +
     NUCLEAR·‖X‖_*, with rank at most RANK.
     """
-    rank = shared.needed("rank", rank, options)
-    table = filling.read(file, options, [side], [predictions])
-    targets = shared.read_companion(side, table, "side")
-    weights = {name: options[name] for name in ("side_weight", "nuclear")}
-    report = filling.solve(
-        PredictiveCompletion(table.data, targets.values, rank, **weights), table, options, targets
+    rank = solving.needed("rank", rank, options)
+    table = filling.read(file, options, side, predictions)
+    targets = inputs.read_companion(side, table, "side")
+    outputs.require_room(predictions, *targets.values.shape)
+    problem = PredictiveCompletion(
+        table.data, targets.values, rank, side_weight=side_weight, nuclear=nuclear
     )
-    if predictions is not None:
-        names = list(map(targets.table.data.labels.column, range(targets.values.shape[1])))
-        filling.write_by_row(
-            predictions, table, names, report.solution.predict(), "the predictions"
-        )
+    report = filling.solve(problem, table, options, targets)
+    with outputs.Delivery() as delivery:
+        filling.deliver(delivery, report, [table, targets.table], options)
+        if predictions is not None:
+            with delivery.attempt(f"the predictions to {predictions}"):
+                names = [*map(targets.table.data.labels.column, range(targets.values.shape[1]))]
+                values = report.solution.predict()
+                outputs.write_by_row(predictions, table, names, values, "the predictions")

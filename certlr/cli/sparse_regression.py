@@ -1,43 +1,57 @@
 """`certlr certify sparse-regression`."""
 
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import click
 
-from certlr.cli import linear, shared
+from certlr.cli import linear, outputs, solving
+from certlr.cli.options import Options, linear_options
 from certlr.cli.terminal import DATA_FILE
 from certlr.problems import SparseRegression
+from certlr.problems.validation import InputError
+
+
+class RegressionOptions(Options):
+    target: str | None
 
 
 @click.command("sparse-regression")
 @click.argument("matrix", type=DATA_FILE)
-@click.argument("target", type=DATA_FILE)
+@click.argument("target_file", metavar="[TARGET]", type=DATA_FILE, required=False)
+@click.option("--target", metavar="NAME", help="Take b from this column or variable of MATRIX.")
 @click.option("--sparsity", type=int, help="The most columns to use.")
 @click.option("--ridge", type=float, help="Weight of ‖x‖².")
-@click.option("--output", type=shared.NEW_FILE, help="Write x here.")
-@click.option("--candidate", type=DATA_FILE, help="Grade this x.")
-@shared.solving_options
-@shared.reading_options
+@linear_options
 def command(
-    matrix: Path, target: Path, output: Path | None, candidate: Path | None, **options: Any
+    matrix: Path,
+    target_file: Path | None,
+    sparsity: int | None,
+    ridge: float | None,
+    **options: Unpack[RegressionOptions],
 ) -> None:
     """Find the best ridge regression on a few columns.
 
-    x minimises ‖Ax − b‖² + RIDGE·‖x‖² with at most SPARSITY entries. MATRIX holds A, and TARGET has
-    a row for each of its rows. There is no intercept.
+    x minimises ‖Ax − b‖² + RIDGE·‖x‖² with at most SPARSITY entries. There is no intercept. MATRIX
+    holds A. b is the file TARGET, with a row for each of A's; or the column that --target names; or
+    the labels of a LIBSVM file.
     """
-    sparsity, ridge = (
-        shared.needed(name, options[name], options) for name in ("sparsity", "ridge")
-    )
-    shared.require_writable([output], [matrix, target, candidate], options)
+    sparsity = solving.needed("sparsity", sparsity, options)
+    ridge = solving.needed("ridge", ridge, options)
+    if target_file is not None and options["target"] is not None:
+        raise InputError("give the file TARGET or --target, not both")
+    outputs.require_writable([], [matrix, target_file], options)
     table = linear.read_matrix(matrix, options)
-    vector = linear.read_vector(target, table, "target", 0)
-    problem = SparseRegression(table.matrix(), vector.values, sparsity, ridge=ridge)
-    source = table.source() | {"companions": [vector.source(0)]}
-    report = shared.solve(
-        problem, source, options, candidate=linear.read_candidate(candidate, table)
-    )
-    shared.present(report, options, *linear.entries(report, table))
-    if output is not None:
-        linear.write_solutions(output, table, {"x": report})
+    tables, source = [table], table.source()
+    if target_file is not None:
+        vector = linear.read_vector(target_file, table, "target", 0)
+        target = vector.values
+        tables.append(vector.table)
+        source["companions"] = [vector.source(0)]
+    elif table.layout.target is not None:
+        target = table.target
+    else:
+        raise InputError("give b as a second file, TARGET, or name its column with --target")
+    problem = SparseRegression(table.matrix(), target, sparsity, ridge=ridge)
+    candidate = linear.read_candidate(options["candidate"], table)
+    linear.deliver(solving.solve(problem, tables, source, options, candidate), tables, options)

@@ -3,18 +3,23 @@
 import copy
 import json
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import click
 from click.core import ParameterSource
 
+from certlr.cli.options import Options
+from certlr.cli.outputs import readings
 from certlr.cli.terminal import NEW_FILE, say, tell
+from certlr.files import Table
 from certlr.problems import Problem
 from certlr.problems.validation import InputError
 from certlr.text import counted, gap_text, rounded_down, rounded_up
 from certlr.tuning import certify_path, tune
 
+ABOUT_ONE_ANSWER = ("tune", "candidate", "clip", "fit", "fill_all")
 ROW = "{:>14} {:>13} {:>13} {:>8}  {:<12} {:>14}"
 SWEEP_OPTIONS = [
     click.Option(["--over"], required=True, help="The parameter to sweep, such as nuclear."),
@@ -23,26 +28,25 @@ SWEEP_OPTIONS = [
 ]
 
 
-def as_sweep(command: Any) -> click.Command:
+def as_sweep(command: click.Command) -> click.Command:
     """Without the options that are about one answer."""
-    single = [
-        p
-        for p in command.params
-        if p.type is NEW_FILE or p.name in ("tune", "candidate", "clip", "fit")
-    ]
+    single = [p for p in command.params if p.type is NEW_FILE or p.name in ABOUT_ONE_ANSWER]
     sweep = copy.copy(command)
     sweep.params = SWEEP_OPTIONS + [
         parameter for parameter in command.params if parameter not in single
     ]
-    sweep.callback = partial(command.callback, **{parameter.name: None for parameter in single})
+    unset = {str(parameter.name): None for parameter in single}
+    sweep.callback = command.callback and partial(command.callback, **unset)
     return sweep
 
 
-def swept(options: dict[str, Any]) -> str:
+def swept(options: Options) -> str:
     return (options.get("over") or "").replace("-", "_")
 
 
-def print_path(problem: Problem, options: dict[str, Any], settings: dict[str, Any]) -> None:
+def print_path(
+    problem: Problem, tables: Sequence[Table], options: Options, settings: dict[str, Any]
+) -> None:
     name = swept(options)
     path = certify_path(
         problem, name, _numbers(options["values"]), folds=options["folds"], **settings
@@ -52,7 +56,7 @@ def print_path(problem: Problem, options: dict[str, Any], settings: dict[str, An
         rows = [
             r.to_dict() | {"held_out_error": e} for r, e in zip(path.report, errors, strict=True)
         ]
-        click.echo(json.dumps({"parameter": name, "path": rows}))
+        say(json.dumps({"parameter": name, "path": rows} | readings(tables)))
         return
     say(ROW.format(name, "lower", "upper", "gap", "status", "held-out RMSE"))
     for value, row in zip(path[name], path.itertuples(), strict=True):
@@ -67,7 +71,7 @@ def print_path(problem: Problem, options: dict[str, Any], settings: dict[str, An
             )
 
 
-def tuned(problem: Problem, options: dict[str, Any]) -> Problem:
+def tuned(problem: Problem, options: Options) -> Problem:
     """Parameters that the command line gave stay as they are."""
     source = click.get_current_context().get_parameter_source
     fixed = [name for name in problem.parameters() if source(name) is ParameterSource.COMMANDLINE]

@@ -1,113 +1,184 @@
-"""Files that hold bare arrays: Matrix Market, NumPy and MATLAB."""
+"""The layout of a file that holds bare arrays: which is the matrix, and which its mask."""
 
-import io
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
-from scipy import io as scipy_io
 from scipy import sparse
 
-from certlr.extras import optional
-from certlr.files.content import parsing
-from certlr.files.options import ReadOptions
+from certlr.files.formats.variable import Matrix, Variable
+from certlr.files.layout import Layout, Roles
+from certlr.files.options import Purpose, ReadOptions
 from certlr.problems.conversion import from_dense, from_triples
 from certlr.problems.observations import Labels, Observations, check_shape
-from certlr.problems.validation import Floats, InputError, real_array, require_dense
-from certlr.text import listing
+from certlr.problems.validation import Floats, InputError, Integers, real_array
+from certlr.text import counted, listing
 
 NO_MASK = "none"
-MATLAB_NUMBERS = re.compile(r"double|single|logical|sparse|u?int\d+")
-
-#: Each variable's shape, and how to load it.
-Variables = Mapping[str, tuple[tuple[int, ...], Callable[[], Any]]]
 
 
-class Arrays:
-    """The layout of a file without labels. Rows and columns are numbered from 1."""
+def choose_variable(variables: Mapping[str, Variable], options: ReadOptions) -> str:
+    """The one that is asked for, or the only one that could be the matrix."""
+    offered = [name for name, variable in variables.items() if len(variable.shape) in (1, 2)]
+    likely = [
+        name
+        for name in offered
+        if math.prod(variables[name].shape) > 1
+        and name not in (options.mask, options.target)
+        and variables[name].usable
+    ] or offered
+    described = (f"{n} ({' × '.join(map(str, v.shape))})" for n, v in variables.items())
+    menu = listing(described, len(variables), shown=12) or "no numeric array"
+    if options.variable is None and len(likely) != 1:
+        raise InputError(f"it holds {menu}; choose one matrix with --variable, and any --mask")
+    name = options.variable or likely[0]
+    for wanted in (name, name if options.mask == NO_MASK else options.mask or name):
+        if wanted not in offered:
+            raise InputError(f"it has no matrix called {wanted!r}; it holds {menu}")
+    return name
 
-    named, header, delimiter = (False, False), None, ","
 
-    def __init__(self, content: bytes, kind: str, options: ReadOptions) -> None:
-        self.name, self.notes = kind, list[str]()
-        with parsing(kind):
-            values, mask = self._choose(READERS[kind](content), options)
+class Arrays(Layout):
+    """Rows and columns without labels are numbered from 1."""
+
+    def __init__(
+        self, variables: Mapping[str, Variable], kind: str, options: ReadOptions, purpose: Purpose
+    ) -> None:
+        self.name = kind
+        self._options = options
+        self._purpose = purpose
+        name = choose_variable(variables, options)
+        mask = self._choose_mask(variables, name)
+        variable = variables[name]
+        self.notes = [*variable.notes]
+        if len(variables) > 1 and variable.target is None:
+            masked = f", with the mask {mask}" if mask else ""
+            self.notes.append(f"Took the variable {name}{masked}.")
+        values = variable.load()
+        values = values if values.ndim == 2 else values.reshape(-1, 1)
+        check_shape(values.shape)
+        height, width = values.shape
         self.lists_entries = sparse.issparse(values)
-        self.data = _observations(values, mask, options)
-
-    def filled_rows(self, filled: Floats, gaps_only: bool) -> Iterator[list[str]]:
-        return ([repr(value) for value in row.tolist()] for row in filled)
-
-    def _choose(self, variables: Variables, options: ReadOptions) -> tuple[Any, Any]:
-        offered = [name for name, (shape, _) in variables.items() if len(shape) in (1, 2)]
-        sizeable = [
-            n for n in offered if math.prod(variables[n][0]) > 1 and n != options.mask
-        ] or offered
-        described = (f"{n} ({' × '.join(map(str, variables[n][0]))})" for n in variables)
-        menu = listing(described, len(variables), shown=12) or "no numeric array"
-        if options.variable is None and len(sizeable) != 1:
-            raise InputError(f"it holds {menu}; choose one matrix with --variable, and any --mask")
-        name, mask = (
-            options.variable or sizeable[0],
-            None if options.mask == NO_MASK else options.mask,
+        kept = _kept_columns(width, options)
+        target = options.target or variable.target
+        if target is not None and target in variables:
+            self.target = self._vector(variables[target].load(), height)
+        elif target is not None:
+            column = _target_column(target, width, variables)
+            source = sparse.csc_array(values) if self.lists_entries else values
+            self.target = self._vector(source[:, [column]], height)
+            kept = kept[kept != column]
+        row_names, column_names = variable.labels
+        self.named = (row_names is not None, column_names is not None)
+        numbers = (
+            range(1, width + 1)
+            if len(kept) == width and not options.columns
+            else (kept + 1).tolist()
         )
-        for wanted in filter(None, (name, mask)):
-            if wanted not in offered:
-                raise InputError(f"it has no matrix called {wanted!r}; it holds {menu}")
-        shape = variables[name][0]
-        alike = [other for other in offered if other != name and variables[other][0] == shape]
-        if mask is not None and mask not in alike:
-            raise InputError(f"the mask {mask!r} is not another array of the shape of {name!r}")
-        for other in alike if options.mask is None and not options.missing else ():
-            entries = variables[other][1]()
-            if np.isin(entries.data if sparse.issparse(entries) else entries, (0, 1)).all():
-                raise InputError(
-                    f"{other!r} looks like a mask for {name!r}; pass --mask {other}, or "
-                    f"--mask {NO_MASK}"
-                )
-        if len(variables) > 1:
-            self.notes.append(
-                f"Took the variable {name}{f', with the mask {mask}' if mask else ''}."
+        labels = Labels(
+            row_names or range(1, height + 1),
+            numbers if column_names is None else [column_names[at] for at in kept],
+        )
+        whole = "all" if isinstance(numbers, range) else ",".join(options.columns) or "the others"
+        self.roles = Roles(values=[whole], target=target)
+        if mask is not None:
+            values = self._masked(values, variables[mask].load())
+        if sparse.issparse(values):
+            self.data = self._from_sparse(values, kept, labels)
+        else:
+            table = self._floats(values if isinstance(numbers, range) else values[:, kept])
+            self.data = from_dense(self._without_codes(table), labels)
+
+    def _choose_mask(self, variables: Mapping[str, Variable], name: str) -> str | None:
+        options, shape = self._options, variables[name].shape
+        alike = [other for other, v in variables.items() if other != name and v.shape == shape]
+        if options.mask not in (None, NO_MASK, *alike):
+            raise InputError(
+                f"the mask {options.mask!r} is not another array of the shape of {name!r}"
             )
-        return variables[name][1](), None if mask is None else variables[mask][1]()
+        if options.mask is None and not options.missing and not self._purpose.first_rules:
+            for other in alike:
+                if other != options.target and variables[other].looks_like_a_mask():
+                    raise InputError(
+                        f"{other!r} looks like a mask for {name!r}; pass --mask {other}, or "
+                        f"--mask {NO_MASK}"
+                    )
+        return None if options.mask == NO_MASK else options.mask
 
-
-def _observations(values: Any, mask: Any, options: ReadOptions) -> Observations:
-    values = values if values.ndim == 2 else values.reshape(-1, 1)
-    check_shape(values.shape)
-    kept, codes = _kept_columns(values.shape[1], options), options.numeric_codes()
-    if mask is not None:
-        rows, columns = mask.reshape(values.shape).nonzero()
+    def _masked(self, values: Matrix, mask: Matrix) -> Matrix:
+        """The entries at which the mask is neither 0 nor NaN."""
+        marks = sparse.coo_array(mask.reshape(values.shape).astype(np.float64))
+        seen = marks.data != 0
+        if not self._purpose.first_rules and np.isnan(marks.data).any():
+            seen &= ~np.isnan(marks.data)
+            self.notes.append("Took each NaN in the mask as a gap.")
+        rows, columns = marks.row[seen], marks.col[seen]
         picked = (sparse.csr_array(values) if sparse.issparse(values) else values)[rows, columns]
-        values = sparse.coo_array(
-            (real_array("the matrix", picked, dimensions=1), (rows, columns)), values.shape
+        return sparse.coo_array((self._floats(picked), (rows, columns)), values.shape)
+
+    def _from_sparse(self, matrix: Matrix, kept: Integers, labels: Labels) -> Observations:
+        options, purpose = self._options, self._purpose
+        if not (purpose.first_rules or purpose.whole or 0 in options.numeric_codes()):
+            _require_no_padding(matrix)
+        entries = matrix.tocoo()
+        places = np.full(matrix.shape[1], -1)
+        places[kept] = np.arange(len(kept))
+        columns = places[entries.col]
+        chosen = columns >= 0
+        values = self._without_codes(self._floats(entries.data[chosen]))
+        shape = (int(matrix.shape[0]), len(kept))
+        data = from_triples(
+            shape, entries.row[chosen], columns[chosen], values, labels, options.duplicates
         )
-    labels = Labels(
-        range(1, values.shape[0] + 1),
-        (kept + 1).tolist() if options.columns else range(1, len(kept) + 1),
-    )
-    if not sparse.issparse(values):
-        table = real_array(
-            "the matrix", values[:, kept] if options.columns else values, dimensions=2
+        if merged := np.count_nonzero(~np.isnan(values)) - data.sample_count:
+            if self.name == "npz" and options.duplicates == "refuse" and not purpose.first_rules:
+                raise InputError(
+                    "the sparse array stores a cell twice, which SciPy takes for a sum; save it "
+                    "after .sum_duplicates(), or pass --duplicates last"
+                )
+            self.notes.append(f"Merged {counted(merged, 'repeat')} of a cell.")
+        return data
+
+    def _vector(self, values: Matrix, height: int) -> Floats:
+        if math.prod(values.shape) != height or height not in values.shape:
+            raise InputError(f"the target has shape {values.shape}, but there are {height:,} rows")
+        dense = values.toarray() if sparse.issparse(values) else values
+        return self._without_codes(self._floats(dense.reshape(-1)))
+
+    def _floats(self, values: Matrix) -> Floats:
+        if self._purpose.first_rules and values.dtype.kind in "iuf":
+            values = values.astype(np.float64)
+        return real_array("the matrix", values, dimensions=values.ndim)
+
+    def _without_codes(self, values: Floats) -> Floats:
+        codes = self._options.numeric_codes()
+        return np.where(np.isin(values, codes), np.nan, values) if codes else values
+
+
+def _require_no_padding(matrix: Matrix) -> None:
+    """SciPy's block and diagonal formats store zeros that nobody observed."""
+    if matrix.format == "dia":
+        has_zeros = matrix.count_nonzero() < matrix.nnz
+    else:
+        has_zeros = matrix.format == "bsr" and matrix.blocksize != (1, 1) and not matrix.data.all()
+    if has_zeros:
+        raise InputError(
+            f"a {matrix.format.upper()} array does not say which of its zeros are observed and "
+            "which are padding; save it as COO or CSR, or pass --missing 0 if none is observed"
         )
-        return from_dense(
-            np.where(np.isin(table, codes), np.nan, table) if codes else table, labels
-        )
-    entries, places = values.tocoo(), np.full(values.shape[1], -1)
-    numbers, places[kept] = (
-        real_array("the matrix", entries.data, dimensions=1),
-        np.arange(len(kept)),
-    )
-    numbers = np.where(np.isin(numbers, codes) | (places[entries.col] < 0), np.nan, numbers)
-    shape = (int(values.shape[0]), len(kept))
-    return from_triples(
-        shape, entries.row, places[entries.col], numbers, labels, options.duplicates
+
+
+def _target_column(target: str, width: int, variables: Mapping[str, Variable]) -> int:
+    if target.isdecimal() and len(target) < 10 and 1 <= int(target) <= width:
+        return int(target) - 1
+    raise InputError(
+        f"the target {target!r} is neither a column, from 1 to {width:,}, nor one of the "
+        f"variables: {listing(variables, len(variables), shown=12)}"
     )
 
 
-def _kept_columns(width: int, options: ReadOptions) -> Any:
+def _kept_columns(width: int, options: ReadOptions) -> Integers:
     ranges = []
     for item in ",".join(options.columns).split(",") if options.columns else [f"1-{width}"]:
         ends = re.fullmatch(r"\s*(\d{1,9})(?:[-:](\d{1,9}))?\s*", item)
@@ -120,93 +191,3 @@ def _kept_columns(width: int, options: ReadOptions) -> Any:
     if len(ranges) > 1 and len(np.unique(kept)) < len(kept):
         raise InputError("--columns names a column twice")
     return kept
-
-
-def _dense(
-    shape: tuple[int, ...], load: Callable[[], Any]
-) -> tuple[tuple[int, ...], Callable[[], Any]]:
-    def checked() -> Any:
-        require_dense((shape[0], math.prod(shape[1:])), "the matrix", "store it as a sparse one")
-        return load()
-
-    return shape, checked
-
-
-def _matrix_market(content: bytes) -> Variables:
-    height, width, count, form, field, _ = scipy_io.mminfo(io.BytesIO(content))
-    if field == "complex":
-        raise InputError("the matrix is complex; only real numbers are supported")
-    check_shape((height, width))
-    if count > len(content):
-        raise InputError(f"it declares {count:,} entries, more than it can hold")
-    # The parser needs the last line ended.
-    whole = content if content.endswith(b"\n") else content + b"\n"
-    entry = ((height, width), lambda: scipy_io.mmread(io.BytesIO(whole), spmatrix=False))
-    return {"matrix": entry if form == "coordinate" else _dense(*entry)}
-
-
-def _npy_entry(opener: Callable[[], Any]) -> tuple[tuple[int, ...], Callable[[], Any]]:
-    stream, reader = opener(), np.lib.format
-    first = reader.read_magic(stream) == (1, 0)
-    shape = (reader.read_array_header_1_0 if first else reader.read_array_header_2_0)(stream)[0]
-    return _dense(shape, lambda: reader.read_array(opener(), allow_pickle=False))
-
-
-def _npz(content: bytes) -> Variables:
-    archive = np.load(io.BytesIO(content), allow_pickle=False)
-    if {"format", "shape", "data"} <= set(archive.files):
-        matrix = _validated(sparse.load_npz(io.BytesIO(content)))
-        return {"matrix": (matrix.shape, lambda: matrix)}
-    return {name: _npy_entry(lambda n=name: archive.zip.open(f"{n}.npy")) for name in archive.files}  # type: ignore[misc]
-
-
-def _validated(matrix: Any) -> Any:
-    if sparse.issparse(matrix) and hasattr(matrix, "check_format"):
-        matrix.check_format(full_check=True)
-    return matrix
-
-
-def _matlab(content: bytes) -> Variables:
-    def entry(name: str, shape: tuple[int, ...], kind: str) -> Any:
-        def load() -> Any:
-            return _validated(
-                scipy_io.loadmat(io.BytesIO(content), variable_names=[name], spmatrix=False)[name]
-            )
-
-        return (shape, load) if kind in ("sparse", "logical") else _dense(shape, load)
-
-    listed = scipy_io.whosmat(io.BytesIO(content))
-    return {name: entry(name, *rest) for name, *rest in listed if MATLAB_NUMBERS.fullmatch(rest[1])}
-
-
-def _matlab_hdf5(content: bytes) -> Variables:
-    """HDF5 holds MATLAB's dense arrays transposed, and its sparse ones as groups."""
-    h5py = optional("h5py", "formats", "a MATLAB v7.3 file")
-    file = h5py.File(io.BytesIO(content), "r")
-
-    def entry(item: Any) -> Any:
-        if "MATLAB_sparse" not in item.attrs:
-            if item.external or item.is_virtual:
-                raise InputError(f"{item.name} is stored in another file")
-            if item.dtype.names:
-                raise InputError(f"{item.name} is complex; only real numbers are supported")
-            return _dense(item.shape[::-1], lambda: item[()].T)
-        shape = (int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1)
-        return shape, lambda: _validated(
-            sparse.csc_array(tuple(item[k][()] for k in ("data", "ir", "jc")), shape)
-        )
-
-    own = (name for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink))
-    kinds = {name: np.bytes_(file[name].attrs.get("MATLAB_class", b"")).decode() for name in own}
-    return {
-        name: entry(file[name]) for name, kind in kinds.items() if MATLAB_NUMBERS.fullmatch(kind)
-    }
-
-
-READERS: dict[str, Callable[[bytes], Variables]] = {
-    "Matrix Market": _matrix_market,
-    "npy": lambda content: {"array": _npy_entry(lambda: io.BytesIO(content))},
-    "npz": _npz,
-    "MATLAB": _matlab,
-    "MATLAB v7.3": _matlab_hdf5,
-}

@@ -1,16 +1,24 @@
 """A second file, whose rows go with the rows or the columns of the main one."""
 
-import os
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from certlr.files.options import ReadOptions
-from certlr.files.table import Table, read_table
+from certlr.files.cells import loosely
+from certlr.files.content import FilePath, read_content
+from certlr.files.options import Purpose, ReadOptions
+from certlr.files.reading import layout_of
+from certlr.files.table import Table, naming, table_of
+from certlr.files.triples import Triples
+from certlr.files.wide import Wide
 from certlr.problems.validation import Floats, InputError
 from certlr.text import listing
+
+WHOLE = Purpose(whole=True)
+#: With fewer labels, a column of small numbers holds most of them by chance.
+LEAST_LABELS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,24 +31,42 @@ class Companion:
     axis: int
 
     @staticmethod
-    def beside(main: Table, path: str | os.PathLike[str], array: str, axis: int) -> "Companion":
-        """It is read as a table.
+    def beside(main: Table, path: FilePath, array: str, axis: int) -> "Companion":
+        """It is read as a table: by itself if that fits the main file, or else as that was read.
 
         A first column that holds the main file's labels names its rows.
         """
-        given = main.options
-        options = ReadOptions(layout="table", decimal=given.decimal, encoding=given.encoding)
-        table = read_table(path, options)
-        companion = Companion(main, table, array, axis)
-        if main.named(axis) and not table.named(0) and table.data.shape[1] > 1:
-            labelled = replace(companion, table=read_table(path, replace(options, row_names=True)))
-            if labelled.table.named(0) and not labelled._absent():
-                return labelled
-        return companion
+        with naming(path):
+            content = read_content(path)
 
-    @property
+        def read(options: ReadOptions) -> Companion:
+            with naming(path):
+                table = table_of(path, options, WHOLE, layout_of(content, options, WHOLE))
+            return Companion(main, table, array, axis)
+
+        errors = []
+        for options in _attempts(main):
+            try:
+                companion = read(options)
+                if companion._may_have_lost_a_comma():
+                    companion = read(replace(options, decimal=","))
+                if companion._starts_with_labels():
+                    companion = read(replace(companion.table.options, row_names=True))
+                if len(companion.values):
+                    return companion
+            except InputError as error:
+                errors.append(error)
+        raise errors[0]
+
+    @cached_property
     def by_label(self) -> bool:
-        return self.main.named(self.axis) and self.table.named(0)
+        if not (self.main.named(self.axis) and self.table.named(0)):
+            return False
+        # An index that a program added of its own accord says nothing about which row is which.
+        own = self._own_labels()
+        is_count = any(own == [str(at + first) for at in range(len(own))] for first in (0, 1))
+        is_unnamed = self.table.layout.roles.rows == [""]
+        return not (is_count and is_unnamed and len(self._absent()) == len(self._wanted()))
 
     @cached_property
     def values(self) -> Floats:
@@ -52,40 +78,114 @@ class Companion:
             if len(matrix) != count:
                 raise InputError(
                     f"{path} has {len(matrix):,} rows for the {count:,} {noun} of "
-                    f"{self.main.path}, "
-                    "and the two files do not both have labels to match them by"
+                    f"{self.main.path}, and the two files do not both have labels to match them by"
                 )
+            self._require_same_empty_rows()
             return matrix
         if absent := self._absent():
             raise InputError(f"{path} has no row for these {noun}: {listing(absent, len(absent))}")
-        wanted, positions = self._wanted(), self._positions()
-        if len(positions) < len(matrix) or len(set(wanted)) < count:
+        own, wanted = self._own_labels(), self._wanted()
+        if len(set(own)) < len(own) or len(set(wanted)) < count:
+            if own == wanted:
+                return matrix
             raise InputError(f"labels repeat, so {path} cannot be matched to {self.main.path}")
+        positions = _positions(own, wanted)
         return matrix[[positions[label] for label in wanted]]
 
     def unmatched(self) -> tuple[list[str], Floats]:
         """The labels and rows that the main file does not have."""
-        wanted = set(self._wanted())
-        spare = {k: at for k, at in self._positions().items() if self.by_label and k not in wanted}
-        return list(spare), self.table.matrix()[np.array(list(spare.values()), dtype=np.int64)]
+        own = self._own_labels() if self.by_label else []
+        matched = set(_positions(own, self._wanted()).values())
+        spare = [at for at in range(len(own)) if at not in matched]
+        return [own[at] for at in spare], self.table.matrix()[np.array(spare, dtype=np.int64)]
 
     def describe(self) -> list[str]:
         noun, how = ("rows", "columns")[self.axis], "label" if self.by_label else "position"
         return [*self.table.describe(), f"Matched it to {len(self.values):,} {noun} by {how}."]
 
-    def source(self, column: int | None = None) -> dict[str, Any]:
+    def source(self, column: int | None = None) -> dict[str, object]:
         """With `column`, the array is that one column as a vector."""
         return self.table.source() | {"array": self.array, "axis": self.axis, "column": column}
 
     def _wanted(self) -> list[str]:
         labels = self.main.data.labels
-        return list(
-            map((labels.row, labels.column)[self.axis], range(self.main.data.shape[self.axis]))
-        )
+        name = (labels.row, labels.column)[self.axis]
+        return [name(at) for at in range(self.main.data.shape[self.axis])]
 
-    def _positions(self) -> dict[str, int]:
-        return {self.table.data.labels.row(at): at for at in range(self.table.data.shape[0])}
+    def _own_labels(self) -> list[str]:
+        return [self.table.data.labels.row(at) for at in range(self.table.data.shape[0])]
 
     def _absent(self) -> list[str]:
-        positions = self._positions()
-        return [label for label in self._wanted() if label not in positions]
+        wanted = self._wanted()
+        positions = _positions(self._own_labels(), wanted)
+        return [label for label in wanted if label not in positions]
+
+    def _starts_with_labels(self) -> bool:
+        """Whether a first column that does not name the rows holds the main file's labels."""
+        layout, wanted = self.table.layout, self._wanted()
+        if not (self.main.named(self.axis) and isinstance(layout, Wide) and layout.sheet.width > 1):
+            return False
+        if self.by_label and not self._absent():
+            return False
+        labels = layout.sheet.columns[0].labels
+        found = len(_positions(labels, wanted))
+        # If most labels are there, the others are missing by mistake, and that will be reported.
+        has_most = 2 * found > len(wanted) >= LEAST_LABELS and len(set(labels)) == len(labels)
+        return found == len(wanted) or has_most
+
+    def _may_have_lost_a_comma(self) -> bool:
+        """Whether `3,75` was split in two, beside a main file that does not split at commas."""
+        main, own = self.main.layout, self.table.layout
+        if not (isinstance(main, Wide | Triples) and isinstance(own, Wide)):
+            return False
+        is_split = own.sheet.width == 2 and own.sheet.grid.delimiter == ","
+        if not is_split or self.table.options.decimal or own.sheet.grid.typed is None:
+            return False
+        if own.sheet.has_header or not all(map(str.isdecimal, own.sheet.columns[1].cells)):
+            return False
+        return _uses_decimal_commas(self.main)
+
+    def _require_same_empty_rows(self) -> None:
+        main, own = self.main.layout, self.table.layout
+        if self.axis == 0 and isinstance(main, Wide) and isinstance(own, Wide):
+            theirs, ours = main.sheet.empty_rows, own.sheet.empty_rows
+            if theirs and ours and theirs != ours:
+                raise InputError(
+                    f"{self.main.path} and {self.table.path} have empty rows in different places, "
+                    "so their rows cannot be matched; remove those rows from both"
+                )
+
+
+def _positions(own: list[str], wanted: list[str]) -> dict[str, int]:
+    """Where each wanted label is: spelled the same, or else as 10.0 or 010 for 10, say."""
+    exact = {label: at for at, label in enumerate(own)}
+    if all(label in exact for label in wanted):
+        return {label: exact[label] for label in wanted}
+    similar = {loosely(label): at for at, label in enumerate(own)}
+    if len(similar) < len(exact) or len(set(map(loosely, wanted))) < len(set(wanted)):
+        similar = {}
+    found = {label: exact.get(label, similar.get(loosely(label))) for label in wanted}
+    return {label: at for label, at in found.items() if at is not None}
+
+
+def _uses_decimal_commas(main: Table) -> bool:
+    """A file with semicolons and only whole numbers most likely comes from such a country too."""
+    layout = main.layout
+    if not isinstance(layout, Wide | Triples):
+        return False
+    values = layout.data.values
+    is_whole = bool((values == np.floor(values)).all())
+    return layout.sheet.reader.decimal == "," or (layout.sheet.grid.delimiter == ";" and is_whole)
+
+
+def _attempts(main: Table) -> Iterator[ReadOptions]:
+    """Options for a second file, which take over more and more of the main file's."""
+    given = main.options
+    own = ReadOptions(layout="table", decimal=given.decimal, encoding=given.encoding)
+    attempts = [own]
+    if _uses_decimal_commas(main):
+        attempts.append(replace(own, decimal=","))
+    for name in ("skip_lines", "skip_footer", "header", "header_rows", "delimiter", "keep_totals"):
+        if (value := getattr(given, name)) is not None:
+            attempts += [replace(earlier, **{name: value}) for earlier in attempts]
+    yield from attempts

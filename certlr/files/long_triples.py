@@ -1,4 +1,4 @@
-"""Millions of triples, read by pandas once the first lines have shown what the file is.
+"""Millions of triples, parsed in bulk once the first lines have shown what the file is.
 
 Whatever is unusual sends the file to the cell-by-cell reader, which can name the line.
 """
@@ -6,127 +6,211 @@ Whatever is unusual sends the file to the cell-by-cell reader, which can name th
 import io
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from certlr.files.cells import MISSING, label
-from certlr.files.grid import WHITESPACE, read_grid
-from certlr.files.layouts import Triples, choose_layout, ordered_labels
-from certlr.files.options import ReadOptions
+from certlr.files.cells import EXACT_BELOW, MISSING, label
+from certlr.files.formats.delimited import WHITESPACE
+from certlr.files.formats.parquet import ParquetFile
+from certlr.files.grid import Grid
+from certlr.files.long_or_wide import triple_fields
+from certlr.files.options import DOUBLE_COLON, Purpose, ReadOptions
 from certlr.files.sheet import Sheet
-from certlr.problems.conversion import from_triples
-from certlr.problems.observations import Labels
-from certlr.problems.validation import Floats
-from certlr.text import counted
+from certlr.files.triples import Entries, Fields, Numbered, Triples, numbered
+from certlr.problems.validation import Floats, InputError, Integers
 
-FROM_BYTES, HEAD_BYTES, HEAD_ROWS = 1_000_000, 100_000, 5000
+if TYPE_CHECKING:
+    import pandas as pd
+
+#: Smaller files are read cell by cell, and below the second size compiling would not repay itself.
+FROM_BYTES, COMPILED_FROM_BYTES = 1_000_000, 10_000_000
+#: The layout is judged from this much of the file, which must have at least this many lines.
+HEAD_BYTES, HEAD_ROWS, LEAST_LINES = 50_000, 5000, 250
+#: Labels up to this many times the count of lines are numbered through a table, without sorting.
+TABLE_FACTOR = 4
 # pandas' quick parser rounds correctly up to 15 digits, without an exponent.
 _SHORT_NUMBER = re.compile(r"[^eE]{0,15}")
 _PLAIN_WHOLE = re.compile(r"0|[1-9]\d{0,17}")
 
+WholeGrid = Callable[[], Grid]
 
-class LongTriples:
-    lists_entries, named = True, (True, True)
 
+class LongTriples(Entries):
     def __init__(
-        self, head: Triples, frame: Any, options: ReadOptions, slowly: Callable[[], Any]
+        self,
+        head: Sheet,
+        fields: Fields,
+        parsed: tuple[Numbered, Numbered, Floats],
+        whole: WholeGrid,
     ) -> None:
-        self.name, self.header, self.delimiter = head.name, head.header, head.delimiter
-        self.notes, self._slowly = [*head.sheet.grid.notes], slowly
-        first, second, third = (frame.iloc[:, at] for at in head.used)
-        (rows, row_names), (columns, column_names) = _numbered(first), _numbered(second)
-        values = third.to_numpy(dtype=np.float64, na_value=np.nan)
-        if codes := options.numeric_codes():
+        super().__init__(head, fields)
+        self._head = head
+        self._fields = fields
+        self._whole = whole
+        rows, columns, values = parsed
+        if codes := head.options.numeric_codes():
             values = np.where(np.isin(values, codes), np.nan, values)
-        shape, labels = (len(row_names), len(column_names)), Labels(row_names, column_names)
-        self.data = from_triples(shape, rows, columns, values, labels, options.duplicates)
-        if merged := np.count_nonzero(~np.isnan(values)) - self.data.sample_count:
-            self.notes.append(f"Merged {counted(merged, 'repeat')} of a cell.")
+        self._set_data(rows, columns, values)
 
-    def filled_rows(self, filled: Floats, gaps_only: bool) -> Iterator[list[str]]:
-        return self._slowly().filled_rows(filled, gaps_only)
+    def in_full(self) -> Triples:
+        return Triples(Sheet(self._whole(), self._head.options, self._head.purpose), self._fields)
 
 
 def from_text(
-    content: bytes, options: ReadOptions, slowly: Callable[[], Any]
+    content: bytes, as_grid: Callable[[bytes], Grid], options: ReadOptions, purpose: Purpose
 ) -> LongTriples | None:
     start = content[: content.rfind(b"\n", 0, HEAD_BYTES) + 1]
-    if (
-        len(content) < FROM_BYTES
-        or start.count(b"\n") < 500
-        or b"\0" in content
-        or options.encoding
-    ):
+    is_long = len(content) >= FROM_BYTES and start.count(b"\n") >= LEAST_LINES
+    if not is_long or options.encoding or start.count(b'"') % 2 or b"\0" in content:
         return None
-    if start.count(b'"') % 2:
+    surveyed = _survey(lambda: as_grid(start), options, purpose)
+    if surveyed is None:
         return None
-    sheet = Sheet(read_grid(start, options), options)
-    if choose_layout(sheet, options) is not Triples:
+    head, fields = surveyed
+    body, delimiter = content, head.grid.delimiter
+    if delimiter == DOUBLE_COLON:
+        if b"\t" in content or b'"' in content:
+            return None
+        body, delimiter = content.replace(b"::", b"\t"), "\t"
+    above = head.grid.lines[head.places[0]] - 1
+    offset = sum(map(len, body[: len(start)].splitlines(keepends=True)[:above]))
+    parsed = _scanned(body, offset, delimiter, head, fields)
+    parsed = parsed or _by_pandas(body, offset, delimiter, head, fields)
+    return parsed and LongTriples(head, fields, parsed, lambda: as_grid(content))
+
+
+def from_parquet(file: ParquetFile, options: ReadOptions, purpose: Purpose) -> LongTriples | None:
+    if len(file.frame) <= HEAD_ROWS:
         return None
-    head = Triples(sheet, options)
-    *keys, value = (sheet.columns[at] for at in head.used)
-    wholes = [all(map(_PLAIN_WHOLE.fullmatch, key.cells)) for key in keys]
-    types = {
-        at: "int64" if whole else "category" for at, whole in zip(head.used, wholes, strict=False)
+    surveyed = _survey(lambda: file.grid(HEAD_ROWS), options, purpose)
+    parsed = surveyed and _from_frame(file.frame, surveyed[1], purpose)
+    return LongTriples(*surveyed, parsed, file.grid) if surveyed and parsed else None
+
+
+def _survey(head: WholeGrid, options: ReadOptions, purpose: Purpose) -> tuple[Sheet, Fields] | None:
+    """The start of the file, if it is a plain list of triples."""
+    if options.skip_footer:
+        return None
+    try:
+        sheet = Sheet(head(), options, purpose)
+        fields = triple_fields(sheet)
+    except InputError as error:
+        if "--layout" in str(error):  # The rest of the file would not settle that.
+            raise
+        return None
+    if fields is None or len(fields.rows) > 1 or fields.carried_down:
+        return None
+    below = sheet.grid.rows[sheet.places[0] :]
+    has_other_rows = sum(map(any, below)) != len(sheet.places)
+    return None if has_other_rows or sheet.reader.flags else (sheet, fields)
+
+
+def _scanned(
+    content: bytes, offset: int, delimiter: str, head: Sheet, fields: Fields
+) -> tuple[Numbered, Numbered, Floats] | None:
+    if len(content) < COMPILED_FROM_BYTES or head.purpose.checking or not delimiter.isascii():
+        return None
+    if not all(_is_plain_whole(head, at) for at in (fields.rows[0], fields.column)):
+        return None
+    from certlr.files import scanning
+
+    used = {
+        fields.rows[0]: scanning.ROW,
+        fields.column: scanning.COLUMN,
+        fields.value: scanning.VALUE,
     }
-    quick = all(map(_SHORT_NUMBER.fullmatch, value.cells))
-    frame = _parsed(
+    roles = [used.get(at, scanning.UNUSED) for at in range(head.width)]
+    scanned = scanning.scan(content, offset, roles, delimiter, head.reader.decimal)
+    return scanned and (_by_number(scanned[0]), _by_number(scanned[1]), scanned[2])
+
+
+def _is_plain_whole(head: Sheet, field: int) -> bool:
+    return all(map(_PLAIN_WHOLE.fullmatch, head.columns[field].cells))
+
+
+def _by_pandas(
+    content: bytes, offset: int, delimiter: str, head: Sheet, fields: Fields
+) -> tuple[Numbered, Numbered, Floats] | None:
+    keys = (fields.rows[0], fields.column)
+    types = {at: "int64" if _is_plain_whole(head, at) else "category" for at in keys}
+    is_quick = all(map(_SHORT_NUMBER.fullmatch, head.columns[fields.value].cells))
+    frame = _read_csv(
         content,
-        sum(map(len, start.splitlines(keepends=True)[: value.lines[0] - 1])),
-        {head.used[2]: [*MISSING, "NA", "NaN", "NULL"]},
-        sep=r"\s+" if head.delimiter == WHITESPACE else head.delimiter,
-        dtype=types | {head.used[2]: "float64"},
-        decimal=sheet.reader.decimal,
-        float_precision=None if quick else "round_trip",
+        offset,
+        {fields.value: [*MISSING, "NA", "NaN", "NULL"]},
+        sep=r"\s+" if delimiter == WHITESPACE else delimiter,
+        dtype=types | {fields.value: "float64"},
+        decimal=head.reader.decimal,
+        float_precision=None if is_quick else "round_trip",
     )
-    if frame is None:
+    if frame is None or frame.shape[1] <= max(*keys, fields.value):
         return None
     # A short line would pass as a gap, so a file with gaps must have every delimiter.
-    if frame.iloc[:, head.used[2]].hasnans:
-        expected = (len(frame) + value.lines[0] - 1) * (frame.shape[1] - 1)
-        if content.count(head.delimiter.encode()) != expected:
+    if frame.iloc[:, fields.value].hasnans:
+        expected = len(frame) * (frame.shape[1] - 1)
+        if content.count(delimiter.encode(), offset) != expected:
             return None
-    return from_frame(head, frame, options, slowly)
+    return _from_frame(frame, fields, head.purpose)
 
 
-def _parsed(content: bytes, offset: int, gaps: Any, **settings: Any) -> Any:
+def _read_csv(
+    content: bytes, offset: int, gaps: dict[int, list[str]], **settings: Any
+) -> "pd.DataFrame | None":
     """From the byte `offset`. Looking for gaps or skipping lines would slow pandas down."""
     import pandas as pd
 
     attempts: list[Any] = [{"na_filter": False}, {"keep_default_na": False, "na_values": gaps}]
     for attempt in attempts:
         with suppress(ValueError, OverflowError), warnings.catch_warnings(action="ignore"):
-            (stream := io.BytesIO(content)).seek(offset)
-            return pd.read_csv(stream, header=None, **settings, **attempt)
+            stream = io.BytesIO(content)
+            stream.seek(offset)
+            frame: pd.DataFrame = pd.read_csv(stream, header=None, **settings, **attempt)
+            return frame
     return None
 
 
-def from_frame(
-    head: Triples, frame: Any, options: ReadOptions, slowly: Callable[[], Any]
-) -> LongTriples | None:
-    *keys, values = (frame.iloc[:, at] for at in head.used)
-    if values.dtype.kind not in "iuf" or any(
-        key.hasnans or (key.dtype.kind in "iu" and key.min() < 0) for key in keys
-    ):
+def _from_frame(
+    frame: "pd.DataFrame", fields: Fields, purpose: Purpose
+) -> tuple[Numbered, Numbered, Floats] | None:
+    series = frame.iloc[:, fields.value]
+    if series.dtype.kind not in "iuf":
         return None
-    if any(key.dtype.kind not in "iu" and "" in map(label, map(str, key.unique())) for key in keys):
+    values = series.to_numpy(dtype=np.float64, na_value=np.nan)
+    may_be_rounded = max(np.fmax.reduce(values), -np.fmin.reduce(values)) >= EXACT_BELOW
+    if may_be_rounded and not purpose.first_rules:
         return None
-    return LongTriples(head, frame, options, slowly)
+    rows, columns = (
+        _by_label(frame.iloc[:, at], purpose) for at in (fields.rows[0], fields.column)
+    )
+    return (rows, columns, values) if rows and columns else None
 
 
-def _numbered(keys: Any) -> tuple[Any, list[str]]:
-    if keys.dtype.kind in "iu" and (largest := int(keys.max())) < 4 * len(keys):
-        present, numbers = np.zeros(largest + 1, dtype=bool), keys.to_numpy()
-        present[numbers] = True
+def _by_label(keys: "pd.Series[Any]", purpose: Purpose) -> Numbered | None:
+    if keys.hasnans:
+        return None
+    if keys.dtype.kind in "iu":
+        return _by_number(keys.to_numpy()) if keys.min() >= 0 else None
+    codes, distinct = keys.factorize()
+    side = numbered([label(str(name)) for name in distinct], purpose.first_rules)
+    return None if "" in side.names else Numbered(side.places.astype(np.int32)[codes], side.names)
+
+
+def _by_number(keys: Integers) -> Numbered:
+    places: Integers
+    largest = int(keys.max())
+    if largest >= TABLE_FACTOR * len(keys):
+        import pandas as pd
+
+        places, used = pd.factorize(keys, sort=True)
+    else:
+        present = np.zeros(largest + 1, dtype=bool)
+        present[keys] = True
         used = np.flatnonzero(present)
         if len(used) == largest + 1 - used[0]:
-            places = np.subtract(numbers, used[0], dtype=np.int32, casting="unsafe")
+            places = np.subtract(keys, used[0], dtype=np.int32, casting="unsafe")
         else:
-            places = (np.cumsum(present, dtype=np.int32) - 1).take(numbers)
-        return places, list(map(str, used.tolist()))
-    codes, distinct = keys.factorize()
-    places, names = ordered_labels([label(str(name)) for name in distinct])
-    return places[codes], names
+            places = (np.cumsum(present, dtype=np.int32) - 1).take(keys)
+    return Numbered(places, list(map(str, used.tolist())), are_plain=True)

@@ -1,141 +1,201 @@
-"""A grid of cells read as named columns: its header, and the numbers in each column."""
+"""A grid of cells read as named columns, without the rows that are not data."""
 
-import math
 import re
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import chain, pairwise
+from itertools import chain
 
 import numpy as np
 
-from certlr.files.cells import CellReader, guess_decimal, label, looks_like_a_quantity
-from certlr.files.grid import Grid
-from certlr.files.options import ReadOptions
-from certlr.problems.validation import Floats, InputError
-from certlr.text import listing
+from certlr.files.cells import CellReader, label
+from certlr.files.column import Column
+from certlr.files.decimals import guess_decimal, weigh_points
+from certlr.files.grid import Grid, is_blank
+from certlr.files.headers import Top, column_names, count_header_rows
+from certlr.files.keys import is_date, is_id, is_year
+from certlr.files.options import Purpose, ReadOptions
+from certlr.files.outline import SAMPLE_ROWS, outline
+from certlr.files.totals import find_totals, may_be_total
+from certlr.problems.validation import InputError
+from certlr.text import counted, listing
 
-
-@dataclass(frozen=True, eq=False)
-class Column:
-    name: str
-    cells: tuple[str, ...]
-    lines: list[int]
-    reader: CellReader
-
-    @cached_property
-    def _meanings(self) -> list[float | None]:
-        known = {cell: self.reader(cell) for cell in set(self.cells)}
-        return [known[cell] for cell in self.cells]
-
-    @cached_property
-    def _values(self) -> Floats:
-        return np.array(self._meanings, dtype=np.float64)
-
-    @property
-    def is_text(self) -> bool:
-        """Mostly words. A column of numbers with a stray word is not: reading it is an error."""
-        words = [c for c, m in zip(self.cells, self._meanings, strict=True) if m is None]
-        quantities = sum(map(looks_like_a_quantity, words))
-        return len(words) - quantities > int(np.sum(~np.isnan(self._values))) + quantities
-
-    @property
-    def is_blank(self) -> bool:
-        return not "".join(self.cells).strip()
-
-    @property
-    def names_rows(self) -> bool:
-        return len(set(self.labels()) - {""}) == len(self.cells)
-
-    def labels(self) -> list[str]:
-        return [label(cell) for cell in self.cells]
-
-    def numbers(self) -> Floats:
-        if None in self._meanings:
-            at = self._meanings.index(None)
-            raise InputError(
-                f"line {self.lines[at]}, column {self.name!r}: {self.cells[at][:40]!r} is not a "
-                f"number with the decimal mark {self.reader.decimal!r}. Correct it, declare it "
-                "with --missing, or leave the column out with --columns"
-            )
-        return self._values
+_FLAGGED_GAP = re.compile(r":( ?@?[a-zA-Z]{1,4})?")
+# The World Bank's DataBank calls the year 2000 "2000 [YR2000]".
+_BRACKETED_CODE = re.compile(r" \[[^\]]*\]$")
 
 
 class Sheet:
-    def __init__(self, grid: Grid, options: ReadOptions) -> None:
-        self.grid, self.notes = grid, list(grid.notes)
-        cells = dict.fromkeys(chain.from_iterable(grid.rows[1:] or grid.rows))
-        self.reader = CellReader(options.decimal or guess_decimal(cells), options.missing)
-        first, width = grid.rows[0], len(grid.rows[-1])
-        has_header = options.header
-        if has_header is None:
-            has_header = len(first) < width or self._first_row_is_header()
-        elif len(first) < width and not has_header:
-            raise InputError(f"line {grid.lines[0]} has one cell fewer than the rest")
-        self.header = [""] * (width - len(first)) + first if has_header else None
-        self.body, lines = grid.rows[has_header:], grid.lines[has_header:]
-        if not self.body:
+    """A table's columns. `header_places` and `places` say where its rows are in the grid."""
+
+    def __init__(self, grid: Grid, options: ReadOptions, purpose: Purpose) -> None:
+        self.grid = grid
+        self.options = options
+        self.purpose = purpose
+        table = outline(grid, options, purpose)
+        self.notes = [*grid.notes, *table.notes]
+        self.reader = self._choose_reader(table.rows)
+        self.width = len(table.rows[-1])
+        count = self._count_header_rows(table.rows, grid.lines[table.places[0]])
+        self.header_places = table.places[:count]
+        self.places = table.places[count:]
+        body = table.rows[count:]
+        if not body:
             raise InputError("the file has a header but no data")
-        if self.header is not None and self.header in self.body:
-            line = lines[self.body.index(self.header)]
-            raise InputError(f"line {line} repeats the header; remove it, or see --no-header")
-        names = map(label, self.header) if self.header else map(str, range(1, width + 1))
+        self.names = [str(at + 1) for at in range(self.width)]
+        if count:
+            header = [""] * (self.width - len(table.rows[0])) + table.rows[0]
+            above = [] if purpose.first_rules else table.above
+            self.names = column_names([header, *table.rows[1:count]], above)
+            if header in body:
+                line = grid.lines[self.places[body.index(header)]]
+                raise InputError(f"line {line} repeats the header; remove it, or see --no-header")
+        if count > 1:
+            words = [cell for cell in table.rows[1] if cell.strip()]
+            second = grid.lines[self.header_places[1]]
+            self.notes.append(
+                f"Took {counted(count - 1, 'row')} from line {second} as units or further names, "
+                f"not data: {listing(words, len(words))}; see --header-rows."
+            )
+        #: The rows without any text that lie among the data, as positions among all of those.
+        self.empty_rows: list[int] = []
+        #: The same, if they were kept as rows of gaps because nothing said otherwise.
+        self.gap_rows: list[int] = []
+        self.total_places: list[int] = []
+        self._set_body(dict(zip(self.places, body, strict=True)))
+        if not purpose.first_rules:
+            self._leave_out_totals()
+            self._settle_empty_rows()
+
+    @property
+    def has_header(self) -> bool:
+        return bool(self.header_places)
+
+    def _set_body(self, body: dict[int, list[str]]) -> None:
+        self._body = body
+        self.places = sorted(body)
+        lines = [self.grid.lines[at] for at in self.places]
+        cells = zip(*map(body.__getitem__, self.places), strict=True)
         self.columns = [
             Column(name, column, lines, self.reader)
-            for name, column in zip(names, zip(*self.body, strict=True), strict=True)
+            for name, column in zip(self.names, cells, strict=True)
         ]
 
-    def _first_row_is_header(self) -> bool:
-        first, rest = self.grid.rows[0], self.grid.rows[1:200]
-        if not rest:
-            return any(self.reader(cell) is None for cell in first[1:] or first)
-        below = [Column("", cells, [], self.reader) for cells in zip(*rest, strict=True)]
-        numeric = [at for at, column in enumerate(below) if not (column.is_text or column.is_blank)]
-        tops = [self.reader(first[at]) for at in numeric]
-        words = sum(
-            top is None and not looks_like_a_quantity(first[at])
-            for top, at in zip(tops, numeric, strict=True)
-        )
-        if 2 * words >= len(tops):
-            return True
-        numbers = [top for top in tops if top is not None and not math.isnan(top)]
-        rising = len(numbers) >= 2 and all(a < b for a, b in pairwise(numbers))
-        years = rising and all(re.fullmatch(r"(18|19|20)\d\d", f"{top:g}") for top in numbers)
-        counting = [cell.strip() for cell in first[-len(numbers) :]] == [
-            str(n) for n in range(len(numbers))
-        ]
-        corner = (
-            not first[0].strip() and below[0].names_rows and (below[0].is_text or _counts(below[0]))
-        )
-        if years or corner or (rising and counting):
-            self.notes.append("Took the numbers in the first row as column names; see --no-header.")
-            return True
-        if rising and (len(numbers) >= 6 or below[0].is_text) and not self._rises(rest, numeric):
-            raise InputError(
-                f"the numbers on line {self.grid.lines[0]} rise steadily, so they could be column "
-                "names or data; pass --header or --no-header"
-            )
-        if words:
-            raise InputError(
-                f"line {self.grid.lines[0]} mixes words and numbers, so it could be column names "
-                "or data; pass --header or --no-header"
-            )
-        return False
+    def _choose_reader(self, rows: list[list[str]]) -> CellReader:
+        options, first_rules = self.options, self.purpose.first_rules
+        has_header = first_rules or not any(c.strip()[:1].isdigit() for c in rows[0][1:] or rows[0])
+        body = (rows[1:] or rows) if has_header else rows
+        cells = dict.fromkeys(chain.from_iterable(body))
+        decimal = options.decimal or self.grid.decimal or guess_decimal(cells)
+        if first_rules:
+            return CellReader(decimal, options.missing)
+        if decimal == "." and not (options.decimal or self.grid.decimal):
+            decimal = weigh_points(body, self.grid.delimiter, self.notes)
+        is_eurostat = re.search(r"\w\\(time|geo)", rows[0][0], re.I) is not None
+        flags = is_eurostat or any(_FLAGGED_GAP.fullmatch(c.strip()) for c in cells if ":" in c)
+        if flags:
+            self.notes.append("Took ':' as a gap, and letters after a number as Eurostat's flags.")
+        return CellReader(decimal, options.missing, flags=flags)
 
-    def _rises(self, rows: list[list[str]], columns: list[int]) -> bool:
-        """Whether any of the rows rises too, which makes a rising first row unremarkable."""
-        table = np.array([[self.reader(row[at]) for at in columns] for row in rows], dtype=float)
-        return any((np.diff(row[~np.isnan(row)]) > 0).all() for row in table)
+    def _count_header_rows(self, rows: list[list[str]], line: int) -> int:
+        options, first_rules = self.options, self.purpose.first_rules
+        is_short = len(rows[0]) < self.width
+        if self.grid.structured or options.header_rows is not None:
+            return options.header_rows or 1
+        if options.header is False:
+            if is_short:
+                raise InputError(f"line {line} has one cell fewer than the rest")
+            return 0
+        if not (options.header or is_short):
+            top = Top(rows, line, self.reader)
+            if not top.is_header(self.notes, first_rules=first_rules):
+                return 0
+        if first_rules or is_short:
+            return 1
+        return count_header_rows(rows[0], rows[1:SAMPLE_ROWS], self.reader)
+
+    def _leave_out_totals(self) -> None:
+        worded = [column for column in self.columns if column.words]
+        numeric = [
+            column
+            for column in self.columns
+            if not (column.is_text or is_id(column) or is_year(column) or is_date(column))
+        ]
+        if not worded or not numeric:
+            return
+        names = list(next((c.labels for c in worded if c.is_text), ["?"] * len(self.places)))
+        hinted: dict[int, str] = {}
+        for column in reversed(worded):
+            words = {word for word in set(column.words) if may_be_total(label(word))}
+            hinted |= {at: label(cell) for at, cell in enumerate(column.cells) if cell in words}
+        if not names[-1] and all(names[:-1]):
+            hinted.setdefault(len(names) - 1, "")
+        for at, name in hinted.items():
+            names[at] = name
+        table = np.column_stack([column.values for column in numeric])
+        totals = find_totals(names, sorted(hinted), table, self.options.keep_totals)
+        lines = self.columns[0].lines
+        if totals.doubtful:
+            at = totals.doubtful[-1]
+            self.notes.append(
+                f"Warning: line {lines[at]}, {names[at]!r}, is read as data, because the other "
+                "rows do not add up to it. If it is a summary, pass --skip-totals."
+            )
+        if 0 < len(totals.found) < len(names):
+            shown = listing(
+                (f"{names[at]!r} on line {lines[at]}" for at in totals.found), len(totals.found)
+            )
+            self.notes.append(
+                f"Left out {counted(len(totals.found), 'row')} of totals: {shown}; see "
+                "--keep-totals."
+            )
+            self.total_places = [self.places[at] for at in totals.found]
+            left_out = set(self.total_places)
+            self._set_body({at: row for at, row in self._body.items() if at not in left_out})
+
+    def _settle_empty_rows(self) -> None:
+        """A line such as `,,` is a row of gaps, unless rows have labels and so it is a spacer."""
+        grid, keep = self.grid, self.options.keep_empty_rows
+        first = self.header_places[-1] + 1 if self.has_header else self.places[0]
+        blank = [at for at in range(first, self.places[-1]) if is_blank(grid.rows[at])]
+        empty = [at for at in blank if at not in self._body and self._has_cells(at)]
+        if keep:
+            empty = [at for at in blank if at not in self._body]
+        if not empty:
+            return
+        self.empty_rows = np.searchsorted(sorted(self.places + empty), empty).tolist()
+        if keep is None:
+            has_labels = any(c.is_text or is_id(c) or is_year(c) for c in self.columns)
+            has_labels = has_labels or (self.has_header and not self.names[0])
+            keep = not (has_labels or self.purpose.whole)
+            self.gap_rows = self.empty_rows if keep else []
+        shown = listing((str(grid.lines[at]) for at in empty), len(empty))
+        count = counted(len(empty), "empty line")
+        if keep:
+            self._set_body(self._body | {at: [""] * self.width for at in empty})
+            self.notes.append(f"Kept {count} as gaps: {shown}; see --skip-empty-rows.")
+        else:
+            self.notes.append(f"Left out {count}: {shown}; see --keep-empty-rows.")
+
+    def _has_cells(self, place: int) -> bool:
+        """Whether a blank row has cells that are empty, as `,,` or `""` has, or none at all."""
+        typed = self.grid.typed
+        if self.width == 1 and typed is not None:
+            return '""' in typed[place]
+        return len(self.grid.rows[place]) >= self.width
+
+    def is_padding(self, column: Column) -> bool:
+        """An empty column without a name, as a delimiter at the end of each line makes."""
+        unnamed = column.name == "" or (not self.has_header and column is self.columns[-1])
+        return unnamed and column.is_blank
 
     def select(self, wanted: list[str], offered: list[int]) -> list[int]:
         """The columns that `--columns` names: by name, by position in `offered`, or FIRST:LAST."""
         chosen: list[int] = []
-        names = {column.name for column in self.columns}
+        names = set(self.names)
         for item in chain.from_iterable([w] if w in names else w.split(",") for w in wanted):
             item = item.strip()
             ends = [item] if item in names else item.split(":", 1)
             if len(ends) == 1 and item not in names and re.fullmatch(r"\d+-\d+", item):
                 ends = item.split("-")
-            first, last = (self._find(end.strip(), offered) for end in (ends[0], ends[-1]))
+            first, last = (self.find(end.strip(), offered) for end in (ends[0], ends[-1]))
             if first > last:
                 raise InputError(f"the range of columns {item!r} runs backwards")
             chosen += [
@@ -145,23 +205,16 @@ class Sheet:
             raise InputError("--columns names a column twice")
         return chosen
 
-    def _find(self, name: str, offered: list[int]) -> int:
-        matches = [at for at, column in enumerate(self.columns) if column.name == name]
+    def find(self, name: str, offered: list[int]) -> int:
+        """The column with this name, at this position in `offered`, or with a similar name."""
+        matches = [at for at, own in enumerate(self.names) if own == name]
+        if not matches and name.isdecimal() and len(name) < 10 and 1 <= int(name) <= len(offered):
+            return offered[int(name) - 1]
+        simplified = [_BRACKETED_CODE.sub("", own).casefold() for own in self.names]
+        matches = matches or [at for at, own in enumerate(simplified) if own == name.casefold()]
         if len(matches) > 1:
             raise InputError(f"{len(matches)} columns are called {name!r}; use a position")
-        if matches:
-            return matches[0]
-        if name.isdecimal() and len(name) < 10 and 1 <= int(name) <= len(offered):
-            return offered[int(name) - 1]
-        names = listing((self.columns[at].name for at in offered), len(offered), shown=12)
-        raise InputError(f"there is no column {name!r}; the columns are {names}")
-
-
-def _counts(column: Column) -> bool:
-    """Whether it holds rising whole numbers, as an index does."""
-    cells = column.labels()
-    return (
-        all(map(str.isdecimal, cells))
-        and all((len(a), a) < (len(b), b) for a, b in pairwise(cells))
-        and len(cells) > 2
-    )
+        if not matches:
+            names = listing((self.names[at] for at in offered), len(offered), shown=12)
+            raise InputError(f"there is no column {name!r}; the columns are {names}")
+        return matches[0]

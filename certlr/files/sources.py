@@ -2,48 +2,95 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
+from numpy.typing import NDArray
+
 from certlr.files.companions import Companion
-from certlr.files.options import ReadOptions
+from certlr.files.content import FilePath
+from certlr.files.options import RULES, Purpose, ReadOptions
 from certlr.files.table import read_table
 from certlr.problems.validation import InputError
+from certlr.text import counted
 
 UNKNOWN = "its reading options are unknown to this version of certlr"
 
 
-def reread(
-    paths: Sequence[str | os.PathLike[str]], source: Mapping[str, Any] | None, as_matrix: bool
-) -> dict[str, Any]:
-    """The problem's arrays. The first file is a whole `matrix`, or else observations."""
-    source = {"options": {}} if source is None else source
-    records = source.get("companions", [])
-    if not isinstance(records, list) or not all(isinstance(record, dict) for record in records):
-        raise InputError(UNKNOWN)
-    if len(paths) != 1 + len(records):
-        names = ", ".join(str(record.get("file")) for record in [source, *records])
-        raise InputError(f"it was made from {1 + len(records)} file(s), in this order: {names}")
-    main = read_table(paths[0], _options(source))
-    arrays = {"matrix": main.matrix()} if as_matrix else main.data.arrays()
-    for path, record in zip(paths[1:], records, strict=True):
-        name, axis, column = (record.get(key) for key in ("array", "axis", "column"))
-        if (
-            not isinstance(name, str)
-            or name in arrays
-            or type(axis) is not int
-            or axis not in (0, 1)
-        ):
-            raise InputError(UNKNOWN)
-        values = Companion(main, read_table(path, _options(record)), name, axis).values
-        if column is not None and (type(column) is not int or not 0 <= column < values.shape[1]):
-            raise InputError(f"{os.fspath(path)} has no column number {column!r}")
-        arrays[name] = values if column is None else values[:, column]
-    return arrays
+class BadRecord(Exception):
+    """The certificate's account of its files makes no sense, whatever the files hold."""
+
+
+@dataclass(frozen=True)
+class Record:
+    """How one file was read, and for a second file, which of the problem's arrays it gave."""
+
+    file: str
+    options: ReadOptions
+    array: str = ""
+    axis: int = 0
+    column: int | None = None
+
+
+@dataclass(frozen=True)
+class Source:
+    records: list[Record]
+    #: The versions of the rules to try. A certificate that records none may be from either.
+    rules: tuple[int, ...]
+
+    @staticmethod
+    def parse(source: Mapping[str, Any] | None) -> "Source":
+        source = {"file": "the data", "options": {}} if source is None else source
+        companions = source.get("companions", [])
+        if not isinstance(companions, list) or not all(isinstance(c, dict) for c in companions):
+            raise BadRecord(UNKNOWN)
+        rules = source.get("rules")
+        if rules is not None and (type(rules) is not int or rules < 1):
+            raise BadRecord(UNKNOWN)
+        if rules is not None and rules > RULES:
+            raise InputError("a later version of certlr read its data; upgrade certlr")
+        records = [Record(str(source.get("file")), _options(source)), *map(_companion, companions)]
+        return Source(records, (RULES, 1) if rules is None else (rules,))
+
+    def reread(
+        self, paths: Sequence[FilePath], rules: int, wanted: set[str]
+    ) -> dict[str, NDArray[Any]]:
+        """The problem's arrays, of which `wanted` has the names."""
+        if len(paths) != len(self.records):
+            names = ", ".join(record.file for record in self.records)
+            raise InputError(
+                f"it was made from {counted(len(self.records), 'file')}, in this order: {names}"
+            )
+        purpose = Purpose(whole="matrix" in wanted, checking=True, rules=rules)
+        main = read_table(paths[0], self.records[0].options, purpose)
+        arrays = {"matrix": main.matrix()} if purpose.whole else main.data.arrays()
+        for path, record in zip(paths[1:], self.records[1:], strict=True):
+            if record.array in arrays:
+                raise BadRecord(UNKNOWN)
+            table = read_table(path, record.options, replace(purpose, whole=True))
+            values = Companion(main, table, record.array, record.axis).values
+            if record.column is not None and record.column >= values.shape[1]:
+                raise InputError(f"{os.fspath(path)} has no column number {record.column}")
+            arrays[record.array] = values if record.column is None else values[:, record.column]
+        if "target" in wanted and "target" not in arrays and main.layout.target is not None:
+            arrays["target"] = main.target
+        return arrays
+
+
+def _companion(record: Mapping[str, Any]) -> Record:
+    array, axis, column = (record.get(key) for key in ("array", "axis", "column"))
+    if not isinstance(array, str) or type(axis) is not int or axis not in (0, 1):
+        raise BadRecord(UNKNOWN)
+    if column is not None and (type(column) is not int or column < 0):
+        raise BadRecord(UNKNOWN)
+    return Record(str(record.get("file")), _options(record), array, axis, column)
 
 
 def _options(record: Mapping[str, Any]) -> ReadOptions:
     recorded = record.get("options")
     if not isinstance(recorded, dict) or set(recorded) - {f.name for f in fields(ReadOptions)}:
-        raise InputError(UNKNOWN)
-    return ReadOptions(**recorded)
+        raise BadRecord(UNKNOWN)
+    try:
+        return ReadOptions(**recorded)
+    except InputError as error:
+        raise BadRecord(f"its reading options are invalid: {error}") from None

@@ -1,26 +1,32 @@
 """A file read as observations, which can be written back with other values."""
 
 import os
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, fields, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from certlr.files import long_triples, workbooks, writing
-from certlr.files.arrays import READERS, Arrays
+from certlr.files import writing
 from certlr.files.codes import suspicious_codes
-from certlr.files.content import format_of, read_content
-from certlr.files.grid import Grid, read_grid
-from certlr.files.layouts import Triples, Wide, choose_layout
-from certlr.files.options import ReadOptions
+from certlr.files.content import FilePath, read_content
+from certlr.files.layout import Layout
+from certlr.files.long_triples import LongTriples
+from certlr.files.options import Purpose, ReadOptions
+from certlr.files.reading import layout_of
 from certlr.files.sheet import Sheet
+from certlr.files.triples import Triples
+from certlr.files.wide import EMPTY, Wide
 from certlr.problems.conversion import from_triples, standardize
 from certlr.problems.observations import Labels, Observations
-from certlr.problems.validation import Floats, InputError
-from certlr.text import listing, printable
+from certlr.problems.validation import Floats, InputError, require_dense
+from certlr.text import printable
 
-Layout = Wide | Triples | long_triples.LongTriples | Arrays
+ANY_PURPOSE = Purpose()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,28 +36,39 @@ class Table:
     path: Path
     options: ReadOptions
     layout: Layout
+    purpose: Purpose = ANY_PURPOSE
 
     def describe(self) -> list[str]:
         """What was understood, for the user to confirm."""
         layout, data = self.layout, self.layout.data
-        (height, width), lines = data.shape, []
-        header = (
-            "" if isinstance(layout, Arrays) else f" with{'' if layout.header else 'out'} a header"
-        )
-        if layout.named[1]:
-            lines.append(
-                f"Columns: {listing(map(data.labels.column, range(width)), width, shown=6)}."
-            )
+        height, width = data.shape
+        zeros_may_be_gaps = not (layout.lists_entries or self.purpose.whole)
         return [
-            f"Read {self.path.name} as {layout.name}{header}: {height:,} × {width:,}, "
+            f"Read {self.path.name} as {layout.name}: {height:,} × {width:,}, "
             f"{data.sample_count:,} observed, {height * width - data.count:,} missing.",
-            *lines,
+            str(layout.roles),
             *layout.notes,
-            *suspicious_codes(data, dense=not layout.lists_entries),
+            *suspicious_codes(data, zeros_may_be_gaps),
         ]
 
     def __repr__(self) -> str:
         return printable("\n".join(self.describe()))
+
+    def reading(self) -> dict[str, object]:
+        """Which columns were read as what, as JSON values."""
+        _, summary, *notes = self.describe()
+        roles = self.layout.roles
+        left_out = [{"name": name, "reason": reason} for name, reason in roles.left_out]
+        about = {"file": self.path.name, "layout": self.layout.name, "summary": summary}
+        return about | asdict(roles) | {"left_out": left_out, "notes": notes}
+
+    def source(self) -> dict[str, object]:
+        """What a certificate records of where its data came from."""
+        return {
+            "file": self.path.name,
+            "options": self.options.given(),
+            "rules": self.purpose.rules,
+        }
 
     def named(self, axis: int) -> bool:
         """Whether the file gives names to the data's rows (0) or columns (1)."""
@@ -59,104 +76,121 @@ class Table:
 
     def matrix(self) -> Floats:
         """The data as a matrix without gaps. A list of entries leaves out only its zeros."""
-        table = self.data.dense()
-        if self.data.repeats is not None:
+        data, layout = self.data, self.layout
+        table = data.dense()
+        if data.repeats is not None:
             raise InputError(f"{self.path}: a cell is given twice; use --duplicates mean or last")
-        if self.layout.lists_entries:
+        if layout.lists_entries:
             return np.nan_to_num(table, copy=False)
-        if not self.data.complete:
-            row, column = np.argwhere(np.isnan(table))[0]
-            where = f"row {self.data.labels.row(row)!r}, column {self.data.labels.column(column)!r}"
+        gaps = np.isnan(table)
+        # Where nothing can be missing, an empty line can only be a spacer.
+        spacers = layout.sheet.gap_rows if isinstance(layout, Wide) else []
+        (gaps.T if self.options.transpose else gaps)[spacers] = False
+        if gaps.any():
+            row, column = np.argwhere(gaps)[0]
+            where = f"row {data.labels.row(row)!r}, column {data.labels.column(column)!r}"
             raise InputError(f"{self.path}: {where} is empty, and this file may have no gaps")
-        return table
+        return np.delete(table, spacers, axis=int(self.options.transpose)) if spacers else table
 
-    def source(self) -> dict[str, Any]:
-        """What a certificate records of where its data came from."""
-        return {"file": self.path.name, "options": self.options.given()}
+    @property
+    def target(self) -> Floats:
+        """The right side of a regression: the column that `target` named, or a LIBSVM file's."""
+        target = self.layout.target
+        if target is None:
+            raise InputError(f"{self.path} has no target; name its column with --target")
+        if np.isnan(target).any():
+            row = self.data.labels.row(np.argmax(np.isnan(target)))
+            raise InputError(f"{self.path}: the target is empty in row {row!r}")
+        return target
 
-    def write(self, path: str | os.PathLike[str], values: Any, *, gaps_only: bool = True) -> int:
+    def require_writable(self, path: FilePath) -> None:
+        """Refuse now what `write` would refuse later, such as a table too large for xlsx."""
+        require_dense(
+            self.data.shape, "the filled table", "leave out --output, and use Python's .at"
+        )
+        height, width = self.layout.data.shape
+        layout = None if writing.suffix_of(path) in writing.ARRAY_WRITERS else self._on_sheet
+        if layout is None:
+            writing.require_room(path, height, width)
+            return
+        absent = height * width - layout.count_listed() if isinstance(layout, Triples) else 0
+        sheet = layout.sheet
+        writing.require_room(path, len(sheet.grid.rows) + absent, sheet.width, sheet)
+
+    def write(self, path: FilePath, values: ArrayLike, *, gaps_only: bool = True) -> int:
         """Write the file again with `values`, shaped like `data`, in its gaps or in all its cells.
 
-        Returns how many cells were marked as text, lest a spreadsheet run them as formulas.
+        NaN leaves a cell as it is. Returns how many cells were marked as text, lest a spreadsheet
+        run them as formulas.
         """
-        layout, values = self.layout, np.asarray(values, dtype=np.float64)
-        if values.shape != self.data.shape:
-            raise InputError(f"the values are {values.shape}, but the data are {self.data.shape}")
+        table = np.asarray(values, dtype=np.float64)
+        if table.shape != self.data.shape:
+            raise InputError(f"the values are {table.shape}, but the data are {self.data.shape}")
         if os.path.exists(path) and self.path.exists() and self.path.samefile(path):
             raise InputError(f"writing {os.fspath(path)} would overwrite the input")
-        values = values.T if self.options.transpose else values
+        table = table.T if self.options.transpose else table
+        if writing.suffix_of(path) not in writing.ARRAY_WRITERS and self._on_sheet is not None:
+            return writing.write_revision(path, self._on_sheet.revised(table, gaps_only))
         if gaps_only:
-            observed = layout.data.dense()
-            values = np.where(np.isnan(observed), values, observed)
-        if writing.suffix_of(path) in writing.ARRAY_WRITERS:
-            writing.write_array(path, values)
-            return 0
-        decimal = layout.sheet.reader.decimal if isinstance(layout, Wide | Triples) else "."
-        rows = layout.filled_rows(values, gaps_only)
-        return writing.write_rows(path, layout.header, rows, layout.delimiter, decimal)
+            observed = self.layout.data.dense()
+            table = np.where(np.isnan(observed), table, observed)
+        writing.write_array(path, table)
+        return 0
+
+    @cached_property
+    def _on_sheet(self) -> Wide | Triples | None:
+        """The layout with every cell of the file, unless the file is a bare array."""
+        layout = self.layout.in_full() if isinstance(self.layout, LongTriples) else self.layout
+        return layout if isinstance(layout, Wide | Triples) else None
 
 
-def read(path: str | os.PathLike[str], **options: Any) -> Table:
+def read(path: FilePath, **options: Any) -> Table:
     """Read a data file, or standard input for "-". docs/files.md lists the formats and options.
 
     The result prints as an account of what was understood, and any problem takes it as its data.
     """
-    if unknown := set(options) - {item.name for item in fields(ReadOptions)}:
-        known = ", ".join(item.name for item in fields(ReadOptions))
-        raise InputError(f"read has no option {min(unknown)!r}; its options: {known}")
+    known = [item.name for item in fields(ReadOptions)]
+    if unknown := set(options) - set(known):
+        raise InputError(f"read has no option {min(unknown)!r}; its options: {', '.join(known)}")
     for name in {"columns", "missing"} & set(options):
-        items = options[name]
-        options[name] = [
-            str(item) for item in (items if isinstance(items, list | tuple) else [items])
-        ]
+        items = options[name] if isinstance(options[name], list | tuple) else [options[name]]
+        options[name] = [str(item) for item in items]
     return read_table(path, ReadOptions(**options))
 
 
-def read_table(path: str | os.PathLike[str], options: ReadOptions) -> Table:
+def read_table(path: FilePath, options: ReadOptions, purpose: Purpose = ANY_PURPOSE) -> Table:
+    with naming(path):
+        return table_of(path, options, purpose, layout_of(read_content(path), options, purpose))
+
+
+@contextmanager
+def naming(path: FilePath) -> Iterator[None]:
+    """Put the file's name before any complaint about it."""
     try:
-        layout = _layout(read_content(path), options)
+        yield
     except InputError as error:
         raise type(error)(f"{os.fspath(path)}: {error}") from None
+
+
+def table_of(path: FilePath, options: ReadOptions, purpose: Purpose, layout: Layout) -> Table:
     data = layout.data
     if options.transpose:
-        labels, shape = (
-            Labels(data.labels.columns, data.labels.rows),
-            (data.shape[1], data.shape[0]),
-        )
-        positions = data.per_sample(data.columns), data.per_sample(data.rows)
-        data = from_triples(shape, *positions, np.array(data.sample_values), labels, "keep")
+        labels = Labels(data.labels.columns, data.labels.rows)
+        rows, columns = data.per_sample(data.columns), data.per_sample(data.rows)
+        shape = (data.shape[1], data.shape[0])
+        data = from_triples(shape, rows, columns, np.array(data.sample_values), labels, "keep")
     if options.center or options.standardize:
         data = standardize(data, scale=options.standardize)
-    return Table(data, Path(path), options, layout)
+    return Table(data, Path(path), options, layout, purpose)
 
 
-def _layout(content: bytes, options: ReadOptions) -> Layout:
-    kind = format_of(content)
-    options.require_suited(kind, bare=kind in READERS)
-    if kind in READERS:
-        return Arrays(content, kind, options)
-    if kind == "xlsx":
-        return _laid_out(workbooks.xlsx_grid(content, options), options)
-    if kind == "text":
-
-        def slowly() -> Wide | Triples:
-            return _laid_out(read_grid(content, options), options)
-
-        return long_triples.from_text(content, options, slowly) or slowly()
-    frame, options = workbooks.parquet_frame(content), replace(options, header=True)
-
-    def whole() -> Wide | Triples:
-        return _laid_out(workbooks.frame_grid(frame), options)
-
-    if len(frame) > long_triples.HEAD_ROWS:
-        sheet = Sheet(workbooks.frame_grid(frame.head(long_triples.HEAD_ROWS)), options)
-        if choose_layout(sheet, options) is Triples:
-            return (
-                long_triples.from_frame(Triples(sheet, options), frame, options, whole) or whole()
-            )
-    return whole()
-
-
-def _laid_out(grid: Grid, options: ReadOptions) -> Wide | Triples:
-    sheet = Sheet(grid, options)
-    return choose_layout(sheet, options)(sheet, options)
+def with_empty_columns(table: Table) -> Table:
+    """The table with its empty columns as data, for when a second file can determine them."""
+    layout = table.layout
+    if not isinstance(layout, Wide) or table.options.keep_empty_columns is not None:
+        return table
+    if EMPTY not in dict(layout.roles.left_out).values():
+        return table
+    options = replace(table.options, keep_empty_columns=True)
+    sheet = Sheet(layout.sheet.grid, options, table.purpose)
+    return table_of(table.path, options, table.purpose, Wide(sheet))

@@ -1,40 +1,36 @@
 """Writing a table in the format that its name's suffix asks for. Every write is atomic."""
 
-import csv
+import bz2
 import gzip
 import io
+import lzma
+import math
 import os
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import nullcontext
-from itertools import chain
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
 from certlr.extras import optional
-from certlr.files.cells import CellReader, as_text
+from certlr.files import rewriting
+from certlr.files.content import FilePath, Stream
+from certlr.files.formats import parquet, xlsx
+from certlr.files.revision import Revision
+from certlr.files.rewriting import Lines
+from certlr.files.sheet import Sheet
 from certlr.problems.validation import Floats, InputError
 from certlr.proof.archive import atomic_write
-from certlr.text import printable
 
-XLSX_LIMITS = (1_048_576, 16_384)
 EXTRAS = {".xlsx": "openpyxl", ".parquet": "pyarrow.parquet"}
-UNWRITABLE = (".xls", ".ods", ".h5", ".zip", ".bz2", ".xz")
-
-
-def suffix_of(path: str | os.PathLike[str]) -> str:
-    return Path(Path(path).name.lower().removesuffix(".gz")).suffix
-
-
-def require_format(path: str | os.PathLike[str]) -> None:
-    suffix = suffix_of(path)
-    if suffix in UNWRITABLE:
-        raise InputError(
-            f"cannot write {suffix} files; use .csv, .xlsx, .parquet, .npy, .mtx or .mat"
-        )
-    if suffix in EXTRAS:
-        optional(EXTRAS[suffix], "formats", f"writing a {suffix} file")
+UNWRITABLE = (".xls", ".ods", ".h5", ".zip", ".rda", ".rds", ".rdata")
+PACKERS: dict[str, Callable[[IO[bytes]], Stream]] = {
+    ".gz": lambda file: gzip.GzipFile("", "wb", fileobj=file),
+    ".bz2": partial(bz2.BZ2File, mode="wb"),
+    ".xz": partial(lzma.LZMAFile, mode="wb"),
+}
 
 
 def _save_matrix_market(file: IO[bytes], values: Floats) -> None:
@@ -49,7 +45,7 @@ def _save_matlab(file: IO[bytes], values: Floats) -> None:
     savemat(file, {"X": values})
 
 
-ARRAY_WRITERS: dict[str, Callable[[IO[bytes], Floats], Any]] = {
+ARRAY_WRITERS: dict[str, Callable[[IO[bytes], Floats], None]] = {
     ".npy": np.save,
     ".npz": lambda file, values: np.savez(file, X=values),
     ".mtx": _save_matrix_market,
@@ -57,116 +53,120 @@ ARRAY_WRITERS: dict[str, Callable[[IO[bytes], Floats], Any]] = {
 }
 
 
-def write_array(path: str | os.PathLike[str], values: Floats) -> None:
-    buffer = io.BytesIO()
-    ARRAY_WRITERS[suffix_of(path)](buffer, values)
-    _write_bytes(path, buffer)
+def suffix_of(path: FilePath) -> str:
+    """The suffix that names the format, before any that names a compression."""
+    name = Path(Path(path).name.lower())
+    return Path(name.stem).suffix if name.suffix in PACKERS else name.suffix
 
 
-def write_rows(
-    path: str | os.PathLike[str],
-    header: list[str] | None,
-    rows: Iterable[list[str]],
-    delimiter: str = ",",
-    decimal: str = ".",
-) -> int:
-    """Returns how many cells were marked as text, lest a spreadsheet run them as formulas."""
-    suffix, reader = suffix_of(path), CellReader(decimal, ())
-    if suffix in EXTRAS:
-        buffer = io.BytesIO()
-        (_save_xlsx if suffix == ".xlsx" else _save_parquet)(
-            buffer, header, _typed(list(rows), reader)
+def require_format(path: FilePath) -> None:
+    suffix = suffix_of(path)
+    if suffix in UNWRITABLE:
+        raise InputError(
+            f"cannot write {suffix} files; use .csv, .xlsx, .parquet, .npy, .mtx or .mat"
         )
-        _write_bytes(path, buffer)
-        return 0
-    delimiter = "\t" if suffix == ".tsv" else delimiter
-    marked = 0
-    with atomic_write(path) as file, _packed(path, file) as stream:
-        text = io.TextIOWrapper(stream, encoding="utf-8", errors="replace", newline="")
-        writer = csv.writer(text, delimiter=delimiter)
-        for row in chain([header] if header else [], rows):
-            safe = [as_text(cell) for cell in row]
-            marked += 0 if safe == row else sum(a != b for a, b in zip(safe, row, strict=True))
-            writer.writerow(safe)
-        text.detach()
-    return marked
+    if suffix in EXTRAS:
+        optional(EXTRAS[suffix], "formats", f"writing a {suffix} file")
 
 
-def write_records(
-    path: str | os.PathLike[str], columns: Iterable[tuple[str, Sequence[Any]]]
-) -> None:
+def require_room(path: FilePath, height: int, width: int, sheet: Sheet | None = None) -> None:
+    """Refuse a table that the format cannot hold. It is written from `sheet`, if there is one."""
+    require_format(path)
+    suffix = suffix_of(path)
+    if suffix == ".xlsx":
+        rows = sheet.grid.rows if sheet else []
+        xlsx.require_room(
+            height, width, max((max(map(len, r), default=0) for r in rows), default=0)
+        )
+    if suffix == ".arff" and not (sheet and suffix in sheet.grid.rewriters):
+        raise InputError("only a table that was read as ARFF can be written as ARFF; use .csv")
+
+
+def write_revision(path: FilePath, revision: Revision) -> int:
+    """Returns how many cells were marked as text, lest a spreadsheet run them as formulas."""
+    sheet, suffix = revision.sheet, suffix_of(path)
+    require_room(path, len(sheet.grid.rows) + revision.added, sheet.width, sheet)
+    if suffix not in (*sheet.grid.rewriters, *EXTRAS):
+        delimiter = sheet.grid.delimiter
+        if suffix == ".tsv" or (suffix == ".csv" and len(delimiter) > 1):
+            delimiter = "\t" if suffix == ".tsv" else ","
+        lines = Lines(delimiter)
+        return _write_text(path, lines, lines.revised(revision))
+    with _buffered(path) as file:
+        if suffix in sheet.grid.rewriters:
+            sheet.grid.rewriters[suffix](file, revision)
+        elif suffix == ".xlsx":
+            xlsx.write_xlsx(file, (cells for _, cells in rewriting.with_types(revision)))
+        else:
+            parquet.write_parquet(file, sheet.names, *rewriting.as_columns(revision))
+    return 0
+
+
+def write_array(path: FilePath, values: Floats) -> None:
+    """The numbers alone. NaN is an empty cell, in a format that has those."""
+    if suffix_of(path) in ARRAY_WRITERS:
+        with _buffered(path) as file:
+            ARRAY_WRITERS[suffix_of(path)](file, values)
+    else:
+        rows = ([None if math.isnan(x) else x for x in row.tolist()] for row in values)
+        _write_rows(path, None, rows, values.shape)
+
+
+def write_records(path: FilePath, columns: Iterable[tuple[str, Sequence[object]]]) -> None:
     """A new table from named columns. A format for bare arrays gets only those of numbers."""
     names, cells = zip(*columns, strict=True)
     if suffix_of(path) in ARRAY_WRITERS:
         numeric = [column for column in cells if not any(isinstance(c, str) for c in column)]
         write_array(path, np.array(numeric, dtype=np.float64).T)
+        return
+    if suffix_of(path) in EXTRAS:
+        cells = tuple(map(rewriting.numbers_if_plain, cells))
+    _write_rows(path, list(names), zip(*cells, strict=True), (len(cells[0]), len(cells)))
+
+
+def _write_rows(
+    path: FilePath,
+    header: list[str] | None,
+    rows: Iterable[Sequence[object]],
+    shape: tuple[int, ...],
+) -> None:
+    suffix = suffix_of(path)
+    require_room(path, shape[0] + bool(header), shape[1])
+    if suffix == ".parquet":
+        names = header or [str(at + 1) for at in range(shape[1])]
+        with _buffered(path) as file:
+            parquet.write_parquet(file, names, [*zip(*rows, strict=True)] or [()] * shape[1], [])
+        return
+    everything = (row for part in ([header] if header else [], rows) for row in part)
+    if suffix == ".xlsx":
+        with _buffered(path) as file:
+            xlsx.write_xlsx(file, everything)
     else:
-        write_rows(
-            path, list(names), ([str(cell) for cell in row] for row in zip(*cells, strict=True))
-        )
+        lines = Lines("\t" if suffix == ".tsv" else ",")
+        _write_text(path, lines, map(lines.of_values, everything))
 
 
-def _typed(rows: list[list[str]], reader: CellReader) -> list[list[Any]]:
-    """Columns: of numbers where every cell is one or is empty, and otherwise of text."""
-    columns: list[list[Any]] = []
-    for cells in zip(*rows, strict=True):
-        numbers = [reader(cell) if cell.strip() else None for cell in cells]
-        coded = any(len(cell) > 1 and cell[0] == "0" and cell[1].isdecimal() for cell in cells)
-        exact = all(len(cell) < 16 or not cell.isdecimal() for cell in cells)
-        plain = all(
-            n is not None and np.isfinite(n)
-            for n, cell in zip(numbers, cells, strict=True)
-            if cell.strip()
-        )
-        whole = all(cell.isdecimal() for cell in cells)
-        columns.append(
-            [int(c) for c in cells]
-            if whole and exact and not coded
-            else numbers
-            if plain and exact and not coded
-            else list(cells)
-        )
-    return columns
+def _write_text(path: FilePath, lines: Lines, text: Iterable[str]) -> int:
+    with _packed(path) as file:
+        file.writelines(line.encode(errors="replace") for line in text)
+    return lines.marked
 
 
-def _save_xlsx(file: IO[bytes], header: list[str] | None, columns: list[list[Any]]) -> None:
-    openpyxl = optional("openpyxl", "formats", "writing an xlsx file")
-    if len(columns) > XLSX_LIMITS[1] or any(len(column) >= XLSX_LIMITS[0] for column in columns):
-        raise InputError("the table is too large for xlsx; write CSV or Parquet")
-    book = openpyxl.Workbook(write_only=True)
-    sheet = book.create_sheet()
-
-    def cell(value: Any) -> Any:
-        if not isinstance(value, str):
-            return value
-        text = openpyxl.cell.WriteOnlyCell(sheet, printable(value))
-        text.data_type = "s"
-        return text
-
-    for row in chain([header] if header else [], zip(*columns, strict=True)):
-        sheet.append([cell(value) for value in row])
-    book.save(file)
+@contextmanager
+def _packed(path: FilePath) -> Iterator[Stream]:
+    pack = PACKERS.get(os.path.splitext(path)[1].lower())
+    with atomic_write(path) as file:
+        if pack is None:
+            yield file
+        else:
+            with pack(file) as stream:
+                yield stream
 
 
-def _save_parquet(file: IO[bytes], header: list[str] | None, columns: list[list[Any]]) -> None:
-    parquet, arrow = (
-        optional(name, "formats", "writing Parquet") for name in ("pyarrow.parquet", "pyarrow")
-    )
-    names = header or [str(at + 1) for at in range(len(columns))]
-    table = arrow.table(columns or [[] for _ in names], names=names)
-    if names[0] == "" and len(set(names)) == len(names):  # Row names, which pandas calls an index.
-        table = arrow.Table.from_pandas(table.to_pandas().set_index("").rename_axis(None))
-    parquet.write_table(table, file)
-
-
-def _packed(path: str | os.PathLike[str], file: IO[bytes]) -> Any:
-    return (
-        gzip.GzipFile("", "wb", fileobj=file)
-        if os.fspath(path).lower().endswith(".gz")
-        else nullcontext(file)
-    )
-
-
-def _write_bytes(path: str | os.PathLike[str], buffer: io.BytesIO) -> None:
-    with atomic_write(path) as file, _packed(path, file) as stream:
-        stream.write(buffer.getbuffer())
+@contextmanager
+def _buffered(path: FilePath) -> Iterator[IO[bytes]]:
+    """For writers that go back and forth in their file, which a compressed one does not allow."""
+    buffer = io.BytesIO()
+    yield buffer
+    with _packed(path) as file:
+        file.write(buffer.getbuffer())

@@ -1,0 +1,49 @@
+"""Matrix Market files, through SciPy."""
+
+import io
+import re
+
+from scipy import io as scipy_io
+
+from certlr.files.formats.numerals import REAL, require_lines
+from certlr.files.formats.variable import Matrix, Variable
+from certlr.problems.observations import check_shape
+from certlr.problems.validation import InputError
+
+_PREAMBLE = re.compile(rb"(?:[ \t\r]*+(?:%[^\n]*+)?+\n)*+[^\n]*+\n")
+_VALUES = {
+    "pattern": (rb"(?:1(?:\.0*)?)?", "no value, as the file declares a pattern"),
+    "integer": (rb"[+-]?+\d++(?:\.0*+)?+", "a whole number, as the file declares integers"),
+    "real": (REAL + rb"|[+-]?(?i:nan|inf(?:inity)?)", "one number with a decimal point"),
+}
+
+
+def read_matrix_market(content: bytes, *, strict: bool = True) -> dict[str, Variable]:
+    """SciPy reads as much of a line as makes sense, so `strict` checks the lines first."""
+    height, width, count, form, field, _ = scipy_io.mminfo(io.BytesIO(content))
+    if field == "complex":
+        raise InputError("the matrix is complex; only real numbers are supported")
+    check_shape((height, width))
+    if count > len(content):
+        raise InputError(f"it declares {count:,} entries, more than it can hold")
+    # The parser needs the last line ended.
+    content = content if content.endswith(b"\n") else content + b"\n"
+    if strict and (preamble := _PREAMBLE.match(content)):
+        start = preamble.end()
+        if content.find(b"D", start) > 0 or content.find(b"d", start) > 0:
+            # Fortran writes the exponent of a double with a D.
+            content = content[:start] + re.sub(rb"(?<=[\d.])[dD](?=[+\-\d])", b"e", content[start:])
+        value, expected = _VALUES.get(field.removeprefix("unsigned-"), _VALUES["real"])
+        if form == "coordinate":
+            position = rb"\d++[ \t]++\d++(?=\s)[ \t]*+"
+            require_lines(
+                content, start, position + b"(?:%s)" % value, f"a row, a column and {expected}"
+            )
+        else:
+            require_lines(content, start, value, expected)
+
+    def load() -> Matrix:
+        return scipy_io.mmread(io.BytesIO(content), spmatrix=False)
+
+    make = Variable if form == "coordinate" else Variable.dense
+    return {"matrix": make((height, width), load)}
