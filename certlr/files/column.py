@@ -89,10 +89,12 @@ class Column:
 
     def numbers(self, *, exact: bool = True) -> Floats:
         if self.words:
+            at = self.cells.index(self.words[0])
+            hint = ". If the line belongs to the header, see --header-rows" if at == 0 else ""
             raise self._error(
-                self.cells.index(self.words[0]),
+                at,
                 f"is not a number with the decimal mark {self.reader.decimal!r}. Correct it, "
-                "declare it with --missing, or leave the column out with --columns",
+                f"declare it with --missing, or leave the column out with --columns{hint}",
             )
         if exact and self.rounded_at is not None:
             raise self._error(

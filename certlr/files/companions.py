@@ -8,6 +8,7 @@ import numpy as np
 
 from certlr.files.cells import loosely
 from certlr.files.content import FilePath, read_content
+from certlr.files.keys import names_records
 from certlr.files.options import Purpose, ReadOptions
 from certlr.files.reading import layout_of
 from certlr.files.table import Table, naming, table_of
@@ -34,7 +35,7 @@ class Companion:
     def beside(main: Table, path: FilePath, array: str, axis: int) -> "Companion":
         """It is read as a table: by itself if that fits the main file, or else as that was read.
 
-        A first column that holds the main file's labels names its rows.
+        A column that holds the main file's labels names its rows.
         """
         with naming(path):
             content = read_content(path)
@@ -50,8 +51,8 @@ class Companion:
                 companion = read(options)
                 if companion._may_have_lost_a_comma():
                     companion = read(replace(options, decimal=","))
-                if companion._starts_with_labels():
-                    companion = read(replace(companion.table.options, row_names=True))
+                if row_names := companion._column_of_labels():
+                    companion = read(replace(companion.table.options, row_names=row_names))
                 if len(companion.values):
                     return companion
             except InputError as error:
@@ -120,18 +121,27 @@ class Companion:
         positions = _positions(self._own_labels(), wanted)
         return [label for label in wanted if label not in positions]
 
-    def _starts_with_labels(self) -> bool:
-        """Whether a first column that does not name the rows holds the main file's labels."""
+    def _column_of_labels(self) -> bool | str:
+        """A column with the main file's labels that does not name the rows yet: True for the
+        first, or else its name.
+        """
         layout, wanted = self.table.layout, self._wanted()
         if not (self.main.named(self.axis) and isinstance(layout, Wide) and layout.sheet.width > 1):
             return False
         if self.by_label and not self._absent():
             return False
-        labels = layout.sheet.columns[0].labels
-        found = len(_positions(labels, wanted))
-        # If most labels are there, the others are missing by mistake, and that will be reported.
-        has_most = 2 * found > len(wanted) >= LEAST_LABELS and len(set(labels)) == len(labels)
-        return found == len(wanted) or has_most
+        keys = self.main.layout.roles.rows + self.main.layout.roles.columns
+        for at, column in enumerate(layout.sheet.columns):
+            if at and not (column.is_text or column.name in keys or names_records(column.name)):
+                continue
+            found = len(_positions(column.labels, wanted))
+            # If most labels are there, the others are missing by mistake, which will be reported.
+            has_most = 2 * found > len(wanted) >= LEAST_LABELS
+            if (at == 0 and found == len(wanted)) or (
+                column.names_rows and (has_most or found == len(wanted))
+            ):
+                return column.name if at else True
+        return False
 
     def _may_have_lost_a_comma(self) -> bool:
         """Whether `3,75` was split in two, beside a main file that does not split at commas."""

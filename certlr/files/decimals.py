@@ -40,19 +40,21 @@ def weigh_points(rows: Sequence[Sequence[str]], delimiter: str, notes: list[str]
     for cell in map(str.strip, chain.from_iterable(rows)):
         if _POINT_THOUSANDS.fullmatch(cell):
             pointed.append(cell)
-        elif cell.count(".") == 1 and looks_numeric(cell):
+        elif cell.count(".") == 1 and looks_numeric(cell) and not cell.endswith("."):
             return "."
     if not pointed:
         return "."
     known = set(pointed)
-    columns = [[cell.strip() for cell in column] for column in zip(*rows, strict=False)]
+    # The first row may hold names such as years, which say nothing about the size of the data.
+    columns = [[cell.strip() for cell in column] for column in zip(*rows[1:], strict=False)]
     mixed = [column for column in columns if not known.isdisjoint(column)]
     neighbours = [float(cell) for cell in chain.from_iterable(mixed) if cell.isdecimal()]
     among_hundreds = bool(neighbours) and median(neighbours) >= HUNDREDS
     # A program that writes 400 and not 400.000 would write 1.2 and not 1.200.
     padded = any(cell.endswith("0") for cell in pointed)
     millions = any(cell.count(".") > 1 for cell in pointed) and len(pointed) > 1
-    if (among_hundreds and (padded or delimiter == ";")) or (millions and delimiter == ";"):
+    is_continental = delimiter == ";" and (among_hundreds or millions)
+    if is_continental or (among_hundreds and padded and delimiter != ","):
         notes.append(f"Took the point in {pointed[0]} as a thousands separator; see --decimal.")
         return ","
     if among_hundreds or delimiter == ";":

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import defaultdict
 from itertools import pairwise
 
@@ -19,6 +20,7 @@ from certlr.files.cells import (
 from certlr.files.column import Column
 from certlr.files.keys import names_records
 from certlr.files.outline import SAMPLE_ROWS, YEAR, is_number, is_word, runs_through_years
+from certlr.files.totals import may_be_total
 from certlr.problems.validation import InputError
 
 #: So many numbers in a row seldom rise by chance.
@@ -46,6 +48,8 @@ class Top:
             return any(self.reader(cell) is None for cell in first[1:] or first)
         tops = {at: self.reader(first[at]) for at in self.numeric}
         words = [at for at in tops if tops[at] is None and not looks_like_a_quantity(first[at])]
+        if not first_rules:  # Full-width digits are a mistyped number, and not a name.
+            words = [at for at in words if not is_number(unicodedata.normalize("NFKC", first[at]))]
         if 2 * len(words) >= len(tops):
             return True
         numbers = {at: top for at, top in tops.items() if top is not None and not math.isnan(top)}
@@ -74,6 +78,8 @@ class Top:
         if runs_through_years(self.first):
             return True
         distinct = len(set(numbers.values())) == len(numbers) >= 2
+        if distinct and any(may_be_total(self.first[at].strip()) for at in words if at):
+            return True
         if not distinct or words not in ([], [0]) or (0 in self.numeric and not words):
             return False
         if names_records(corner) or "\\" in corner:
@@ -112,28 +118,26 @@ def _shape(name: str) -> str:
     return re.sub(r"\d+", "0", name) if re.search(r"\d", name) else "a" * len(name)
 
 
-def count_header_rows(header: list[str], body: list[list[str]], reader: CellReader) -> int:
-    """The header, and the rows under it that hold units or further names."""
-    count = 1
-    names = [label(cell) for cell in header]
-    while count < min(MOST_HEADER_ROWS, len(body)):
-        row = body[count - 1]
-        below = [
-            Column("", cells, [], reader) for cells in zip(*body[count:SAMPLE_ROWS], strict=True)
-        ]
+def count_header_rows(rows: list[list[str]], reader: CellReader) -> tuple[int, int]:
+    """How many rows at the top hold names, and how many hold names or units."""
+    header = rows[0]
+    levels = count = 1
+    while count < min(MOST_HEADER_ROWS, len(rows) - 1):
+        row = rows[count]
+        below = [Column("", cells, [], reader) for cells in zip(*rows[count + 1 :], strict=True)]
         numeric = [at for at, c in enumerate(below) if len(c.present) and not c.is_text]
-        # A cell that is merged down from the header is not a label of its own.
-        own = [cell for at, cell in enumerate(row) if below[at].is_text and cell != header[at]]
         if not numeric:
             break
-        if _subdivides(names, row, numeric, own):
-            names = column_names([header, *body[:count]], [])
+        # A cell that is merged down from the header is not a label of its own.
+        own = [cell for at, cell in enumerate(row) if below[at].is_text and cell != header[at]]
+        if levels == count and _subdivides(column_names(rows[:levels], []), row, numeric, own):
+            levels += 1
         elif not _describes(row, below, numeric, own):
             # Under several rows of names, pandas gives the name of the index a row of its own.
-            were_joined = names != [label(cell) for cell in header]
-            return count + (were_joined and not "".join(row[at] for at in numeric).strip())
+            names_index = levels == count > 1 and not "".join(row[at] for at in numeric).strip()
+            return levels, count + names_index
         count += 1
-    return count
+    return levels, count
 
 
 def _subdivides(names: list[str], row: list[str], numeric: list[int], labels: list[str]) -> bool:
@@ -161,7 +165,7 @@ def _describes(row: list[str], below: list[Column], numeric: list[int], labels: 
     if not cells or any(is_number(cell) or (is_word(cell) and cell in met_below) for cell in cells):
         return False
     unlabelled = all(map(_UNITS_LABEL.fullmatch, labels))
-    words = {cell for cell in cells if not is_gap(cell)}
+    words = {unicodedata.normalize("NFKC", cell) for cell in cells if not is_gap(cell)}
     if not words:
         only_dashes = all(cell.strip("-–—") == "" for cell in cells) and met_below.isdisjoint(cells)
         return unlabelled and only_dashes
@@ -170,7 +174,7 @@ def _describes(row: list[str], below: list[Column], numeric: list[int], labels: 
     # A spreadsheet's error, or a number with a word beside it, is a fault in a row of data.
     if any(re.search(r"^#|(^|\s)[-−]?\d[\d.,]*$|^[\d.,]+\s|^\d+$", word) for word in words):
         return False
-    return unlabelled or len(words) > 1
+    return unlabelled or len(words) > 1 or any(map(names_records, labels))
 
 
 def column_names(header_rows: list[list[str]], above: list[str]) -> list[str]:

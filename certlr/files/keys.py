@@ -18,7 +18,10 @@ _LONG_ID = re.compile(r"\b(id|uid|key|code|ref|reference|no|number|account|barco
 _YEAR = re.compile(r"(.*[\s_.])?(year|yr|jahr|année|annee|año|anno|ano|jaar|år|rok)|年份?", re.I)
 _TIME = re.compile(r"(.*[\s_.])?(date|day|time|timestamp|datetime|month|week|quarter|period)", re.I)
 _STAMP = re.compile(r"(.*[\s_.])?(date|timestamp|datetime)|date[\s_.].+|.+_at|when", re.I)
+_EVENT = re.compile(r".*(ed|start|end|due|[\s_]on)", re.I)
 YEARS = (1800, 2100)
+#: A spreadsheet's numbers for the days from 2000 to 2035.
+RECENT_DAYS = (36_526, 49_675)
 #: Dates held as numbers: a spreadsheet's days, YYYYMM, YYYYMMDD, and Unix seconds and milliseconds.
 UNIX_SECONDS = (5e8, 4e9)
 DATES = ((25_000, 60_000), (180_001, 210_012), (1.8e7, 2.1e7), UNIX_SECONDS, (5e11, 4e12))
@@ -49,6 +52,14 @@ def is_date(column: Column) -> bool:
         return True
     is_duration = "time" in column.name.lower() and column.present.min() < UNIX_SECONDS[0]
     return not is_duration and any(lies_within(column, limits) for limits in DATES)
+
+
+def may_be_days(column: Column) -> bool:
+    """Whether it could be recent dates as a spreadsheet counts them, whatever its name."""
+    if not (column.is_whole and lies_within(column, RECENT_DAYS)):
+        return False
+    is_sorted = len(column.present) > 2 and bool((np.diff(column.present) >= 0).all())
+    return is_sorted or _EVENT.fullmatch(column.name) is not None
 
 
 def lies_within(column: Column, limits: tuple[float, float]) -> bool:

@@ -119,7 +119,7 @@ class _Survey:
         if len(values) == 1:
             if pair is not None:
                 return Fields((pair[0],), pair[1], values[0])
-            if len(self.values) == 1:
+            if len(self.values) == 1 and not sheet.purpose.whole:
                 return self._without_a_plain_pair(values[0])
         if pair is not None and self.values and not self.chosen and not sheet.purpose.whole:
             first, second, value = (sheet.names[at] for at in (*pair, self.values[0]))

@@ -31,6 +31,8 @@ FROM_BYTES, COMPILED_FROM_BYTES = 1_000_000, 10_000_000
 HEAD_BYTES, HEAD_ROWS, LEAST_LINES = 50_000, 5000, 250
 #: Labels up to this many times the count of lines are numbered through a table, without sorting.
 TABLE_FACTOR = 4
+#: So many labels are numbered at a time, so that NumPy's temporary arrays stay in the cache.
+BLOCK = 1 << 15
 # pandas' quick parser rounds correctly up to 15 digits, without an exponent.
 _SHORT_NUMBER = re.compile(r"[^eE]{0,15}")
 _PLAIN_WHOLE = re.compile(r"0|[1-9]\d{0,17}")
@@ -199,18 +201,20 @@ def _by_label(keys: "pd.Series[Any]", purpose: Purpose) -> Numbered | None:
 
 
 def _by_number(keys: Integers) -> Numbered:
-    places: Integers
     largest = int(keys.max())
     if largest >= TABLE_FACTOR * len(keys):
         import pandas as pd
 
-        places, used = pd.factorize(keys, sort=True)
-    else:
-        present = np.zeros(largest + 1, dtype=bool)
-        present[keys] = True
-        used = np.flatnonzero(present)
-        if len(used) == largest + 1 - used[0]:
-            places = np.subtract(keys, used[0], dtype=np.int32, casting="unsafe")
-        else:
-            places = (np.cumsum(present, dtype=np.int32) - 1).take(keys)
-    return Numbered(places, list(map(str, used.tolist())), are_plain=True)
+        codes, distinct = pd.factorize(keys, sort=True)
+        return Numbered(codes, list(map(str, distinct.tolist())), are_plain=True)
+    blocks = [slice(at, at + BLOCK) for at in range(0, len(keys), BLOCK)]
+    present = np.zeros(largest + 1, dtype=bool)
+    for block in blocks:
+        present[keys[block].astype(np.intp)] = True
+    used = np.flatnonzero(present).tolist()
+    places = np.subtract(keys, used[0], dtype=np.int32, casting="unsafe")
+    if len(used) < largest + 1 - used[0]:
+        place_of = np.cumsum(present, dtype=np.int32) - 1
+        for block in blocks:
+            places[block] = place_of[keys[block].astype(np.intp)]
+    return Numbered(places, list(map(str, used)), are_plain=True)

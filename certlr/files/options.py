@@ -13,7 +13,7 @@ from certlr.problems.validation import InputError, one_of, whole_number
 RULES = 2
 DOUBLE_COLON = "::"
 SPELLED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
-_SWITCHES = ("header", "row_names", "keep_totals", "keep_empty_rows", "keep_empty_columns")
+_SWITCHES = ("header", "keep_totals", "keep_empty_rows", "keep_empty_columns")
 _FOR_CELLS = ("header", "header_rows", "row_names", "skip_lines", "skip_footer", "delimiter")
 
 
@@ -23,7 +23,7 @@ class ReadOptions:
 
     layout: str | None = None
     header: bool | None = None
-    row_names: bool | None = None
+    row_names: bool | str | None = None
     skip_lines: int | None = None
     columns: Sequence[str] = ()
     missing: Sequence[str] = ()
@@ -62,6 +62,8 @@ class ReadOptions:
         for name in ("sheet", "variable", "mask", "target", "delimiter", "encoding"):
             if not isinstance(getattr(self, name), str | None):
                 raise InputError(f"{name} must be a string")
+        if not isinstance(self.row_names, bool | str | None):
+            raise InputError("row_names must be true, false or the name of a column")
         if self.header_rows is not None and self.header is False:
             raise InputError("give --header-rows or --no-header, not both")
         if self.target is not None and (self.transpose or self.layout == "triples"):

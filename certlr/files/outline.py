@@ -157,6 +157,8 @@ def _count_preamble(rows: list[list[str]], width: int, numeric: list[int]) -> in
                 most_names = names
         elif _has_number(row) and not (most_names < 0 and _is_detail(rows, at)):
             break
+    if header == len(rows):
+        return 0
     if most_names < 0 and header:
         # With no header to end the preamble, a short row of numbers is a damaged row of data.
         return header if all(_count_filled(row) <= 2 != width - 1 for row in rows[:header]) else 0

@@ -13,7 +13,7 @@ from certlr.files.headers import Top, column_names, count_header_rows
 from certlr.files.keys import is_date, is_id, is_year
 from certlr.files.options import Purpose, ReadOptions
 from certlr.files.outline import SAMPLE_ROWS, outline
-from certlr.files.totals import find_totals, may_be_total
+from certlr.files.totals import find_totals, is_plain_total, may_be_total
 from certlr.problems.validation import InputError
 from certlr.text import counted, listing
 
@@ -33,7 +33,7 @@ class Sheet:
         self.notes = [*grid.notes, *table.notes]
         self.reader = self._choose_reader(table.rows)
         self.width = len(table.rows[-1])
-        count = self._count_header_rows(table.rows, grid.lines[table.places[0]])
+        levels, count = self._count_header_rows(table.rows, grid.lines[table.places[0]])
         self.header_places = table.places[:count]
         self.places = table.places[count:]
         body = table.rows[count:]
@@ -43,7 +43,7 @@ class Sheet:
         if count:
             header = [""] * (self.width - len(table.rows[0])) + table.rows[0]
             above = [] if purpose.first_rules else table.above
-            self.names = column_names([header, *table.rows[1:count]], above)
+            self.names = column_names([header, *table.rows[1:levels]], above)
             if header in body:
                 line = grid.lines[self.places[body.index(header)]]
                 raise InputError(f"line {line} repeats the header; remove it, or see --no-header")
@@ -87,29 +87,30 @@ class Sheet:
         if first_rules:
             return CellReader(decimal, options.missing)
         if decimal == "." and not (options.decimal or self.grid.decimal):
-            decimal = weigh_points(body, self.grid.delimiter, self.notes)
+            decimal = weigh_points(rows, self.grid.delimiter, self.notes)
         is_eurostat = re.search(r"\w\\(time|geo)", rows[0][0], re.I) is not None
         flags = is_eurostat or any(_FLAGGED_GAP.fullmatch(c.strip()) for c in cells if ":" in c)
         if flags:
             self.notes.append("Took ':' as a gap, and letters after a number as Eurostat's flags.")
         return CellReader(decimal, options.missing, flags=flags)
 
-    def _count_header_rows(self, rows: list[list[str]], line: int) -> int:
+    def _count_header_rows(self, rows: list[list[str]], line: int) -> tuple[int, int]:
+        """How many rows hold names, and how many are not data."""
         options, first_rules = self.options, self.purpose.first_rules
         is_short = len(rows[0]) < self.width
         if self.grid.structured or options.header_rows is not None:
-            return options.header_rows or 1
+            return options.header_rows or 1, options.header_rows or 1
         if options.header is False:
             if is_short:
                 raise InputError(f"line {line} has one cell fewer than the rest")
-            return 0
+            return 0, 0
         if not (options.header or is_short):
             top = Top(rows, line, self.reader)
             if not top.is_header(self.notes, first_rules=first_rules):
-                return 0
+                return 0, 0
         if first_rules or is_short:
-            return 1
-        return count_header_rows(rows[0], rows[1:SAMPLE_ROWS], self.reader)
+            return 1, 1
+        return count_header_rows(rows[:SAMPLE_ROWS], self.reader)
 
     def _leave_out_totals(self) -> None:
         worded = [column for column in self.columns if column.words]
@@ -130,7 +131,11 @@ class Sheet:
         for at, name in hinted.items():
             names[at] = name
         table = np.column_stack([column.values for column in numeric])
-        totals = find_totals(names, sorted(hinted), table, self.options.keep_totals)
+        keep = self.options.keep_totals
+        # Among numbers, the word Total could not be data in any case.
+        if keep is None and any(is_plain_total(label(w)) for c in numeric for w in c.words):
+            keep = False
+        totals = find_totals(names, sorted(hinted), table, keep)
         lines = self.columns[0].lines
         if totals.doubtful:
             at = totals.doubtful[-1]

@@ -93,4 +93,6 @@ def _sums_up(total: Floats, parts: Floats, *, strict: bool) -> bool:
     )
     if strict:
         return bool(is_sum.any() and (is_sum | may_be_sum).all()) or bool(is_mean.all())
-    return bool((is_sum | may_be_sum).mean() >= 0.5 or (is_mean | may_be_mean).all())
+    # Where nothing is hidden, the numbers can be checked, and those are what count.
+    adds_up = (is_sum | may_be_sum) if has_gaps.all() else is_sum[~has_gaps]
+    return bool(adds_up.mean() >= 0.5 or (is_mean | may_be_mean).all())

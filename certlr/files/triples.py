@@ -134,5 +134,7 @@ def _near_twins(name: str, labels: list[str]) -> Iterator[str]:
     seen: dict[str, str] = {}
     for text in labels:
         if (twin := seen.setdefault(loosely(text), text)) != text:
-            yield f"Column {name} has both {twin!r} and {text!r}, which count as different."
+            yield (
+                f"Warning: column {name} has both {twin!r} and {text!r}, which count as different."
+            )
             return

@@ -73,6 +73,8 @@ class Wide(Layout):
     def _plain_index(self) -> int | None:
         """The column that is declared to hold row names, or is called something like `index`."""
         columns, declared = self.sheet.columns, self.sheet.options.row_names
+        if isinstance(declared, str):
+            return self.sheet.find(declared, list(range(len(columns))))
         if declared is not None:
             return 0 if declared else None
         for at, column in enumerate(columns):
@@ -145,11 +147,14 @@ class Wide(Layout):
             return
         for at in text:
             sheet.columns[at].require_plain_text(is_first=at == 0)
+        if len(self.used) == 1 or sheet.options.row_names is False:
+            return
         for column in map(sheet.columns.__getitem__, self.used):
-            if len(self.used) > 1 and sheet.options.row_names is not False and keys.is_year(column):
+            if keys.is_year(column) or keys.may_be_days(column):
+                what = "years" if keys.is_year(column) else "dates as a spreadsheet counts them"
                 self.notes.append(
-                    f"Warning: column {column.name} holds years, and is read as data. To leave it "
-                    "out, choose the others with --columns, or see --row-names."
+                    f"Warning: column {column.name} seems to hold {what}, and is read as data. To "
+                    "leave it out, choose the others with --columns, or see --row-names."
                 )
 
     def _naming(self, unused: dict[int, str]) -> list[int]:

@@ -42,7 +42,7 @@ def read_grid(content: bytes, options: ReadOptions, purpose: Purpose) -> Grid:
         delimiter = delimiter or declared[1]
     if delimiter is None:
         sample = list(islice(filter(str.strip, lines[skipped:]), SAMPLE_LINES))
-        special = None if purpose.first_rules else _special_delimiter(sample, options.decimal)
+        special = None if purpose.first_rules else _special_delimiter(sample, options, purpose)
         delimiter = special or _guess_delimiter(sample)
     grid = Grid([], [], delimiter, min(skipped, len(lines)), notes)
     grid.typed = []
@@ -126,15 +126,15 @@ def _guess_delimiter(sample: list[str]) -> str:
     return max(leaves_numbers, key=lambda delimiter: leaves_numbers[delimiter], default=",")
 
 
-def _special_delimiter(sample: list[str], decimal: str | None) -> str | None:
+def _special_delimiter(sample: list[str], options: ReadOptions, purpose: Purpose) -> str | None:
     """The `::` of ratings, or one that leaves a single column of numbers in one piece."""
     rated = [line for line in sample if re.match(r"[^,;\t:]+::[^:]+::", line)]
     if 2 * len(rated) > len(sample):
         return DOUBLE_COLON
-    return ";" if _is_one_column(sample, decimal) else None
+    return ";" if _is_one_column(sample, options.decimal, purpose.whole) else None
 
 
-def _is_one_column(sample: list[str], decimal: str | None) -> bool:
+def _is_one_column(sample: list[str], decimal: str | None, may_be_vector: bool) -> bool:
     """Whether lines such as `3,75` are numbers with a decimal comma, and not two columns."""
     cells = [line.strip() for line in sample]
     first = next((at for at, cell in enumerate(cells) if looks_numeric(cell)), len(cells))
@@ -148,9 +148,11 @@ def _is_one_column(sample: list[str], decimal: str | None) -> bool:
         return False
     if decimal is not None:
         return decimal == ","
-    if any("." in before and not re.search(r"\.\d{3}$", before) for before, _ in split):
+    if not all(re.fullmatch(r"[+\-−]?(0|[1-9][\d\s]*(\.\d{3})*)", before) for before, _ in split):
         return False
     # R writes a header that is one name short, above rows that it numbers from 1.
-    numbered = [before for before, _ in split] == [str(n + 1) for n in range(len(numbers))]
+    if [before for before, _ in split] == [str(n + 1) for n in range(len(numbers))]:
+        return False
     zero_led = any(len(after) > 1 and after.startswith("0") for _, after in split)
-    return zero_led or (bool(heading) and not numbered)
+    some_are_whole = len(split) < len(numbers)
+    return zero_led or (bool(heading) and (may_be_vector or some_are_whole))

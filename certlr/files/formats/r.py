@@ -46,7 +46,7 @@ def _found(name: str, item: "RObject") -> Iterator[tuple[str, Variable]]:
         for at, member in enumerate(item.value):
             own = names[at] if names and names[at] else str(at + 1)
             yield from _found(own if name == "object" else f"{name}${own}", member)
-    elif _kind(item) == "S4" and {"Dim", "x"} <= set(attributes) and classes[0][1] == "g":
+    elif _kind(item) == "S4" and {"Dim", "x"} <= set(attributes) and classes[0][1] in "gs":
         shape = tuple(attributes["Dim"].value.tolist())
         load = partial(_from_matrix_package, attributes, classes[0])
         yield name, Variable(shape, load, labels=_dimension_names(attributes.get("Dimnames")))
@@ -113,17 +113,27 @@ def _not_an_array() -> Matrix:
 
 
 def _from_matrix_package(slots: dict[str, "RObject"], kind: str) -> Matrix:
-    """A general matrix of the package Matrix: by columns, by rows, as triples, or dense."""
+    """In a class such as dgCMatrix, g is general or s symmetric, and C says how it is stored."""
     shape = tuple(slots["Dim"].value.tolist())
     values = np.ma.filled(_array(slots["x"]).astype(np.float64), np.nan)
     part = {name: np.asarray(slots[name].value) for name in "ijp" if name in slots}
+    if kind[1:3] == "ge":
+        return values.reshape(shape, order="F")
     if kind[2] == "C":
-        return validated(sparse.csc_array((values, part["i"], part["p"]), shape))
-    if kind[2] == "R":
-        return validated(sparse.csr_array((values, part["j"], part["p"]), shape))
-    if kind[2] == "T":
-        return sparse.coo_array((values, (part["i"], part["j"])), shape).tocsr()
-    return values.reshape(shape, order="F")
+        matrix = validated(sparse.csc_array((values, part["i"], part["p"]), shape))
+    elif kind[2] == "R":
+        matrix = validated(sparse.csr_array((values, part["j"], part["p"]), shape))
+    elif kind[2] == "T":
+        matrix = sparse.coo_array((values, (part["i"], part["j"])), shape).tocsr()
+    else:
+        raise InputError(f"a {kind} cannot be read; save it after as.matrix()")
+    if kind[1] == "g":
+        return matrix
+    half = matrix.tocoo()
+    mirrored = half.row != half.col
+    rows = np.append(half.row, half.col[mirrored])
+    columns = np.append(half.col, half.row[mirrored])
+    return sparse.coo_array((np.append(half.data, half.data[mirrored]), (rows, columns)), shape)
 
 
 def _cells(item: "RObject") -> list[object]:
