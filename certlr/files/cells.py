@@ -21,7 +21,8 @@ GROUPED = {
     ",": re.compile(r"[+\-−]?[1-9]\d{0,2}([.'’ \u00a0\u202f]\d{3})+(,\d*)?"),
 }
 #: Eurostat writes a gap as a colon, and may follow any cell with letters such as p (provisional).
-FLAGGED = re.compile(r"(:|[+-]?\d[\d.,]*)(?: ?\(?@?[a-zA-Z]{1,4}\)?)?")
+FLAGGED = re.compile(r"(:|[+-]?\d[\d.,]*(?:[eE][+-]?\d+)?)(?: ?\(?@?[a-zA-Z]{1,4}\)?)?")
+EUROSTAT_CORNER = re.compile(r"\w\\(time|geo)", re.I)
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]?inf(inity)?", re.I | re.ASCII)
 _ANY_NUMBER = re.compile(r"[+\-−]?[.,]?\d[\d.,'’ \u00a0\u202f]*([eE][+-]?\d+)?", re.ASCII)
 _DECORATED = re.compile(r"[(<>~]?[+\-−]?[$€£¥]? ?[+\-−]?\d*([.,]\d{3})*[.,]?\d+ ?[%$€£¥)\-]?")

@@ -41,7 +41,7 @@ SIGNATURES = {
 # Text formats are known by their first lines, after any byte-order mark.
 TEXT_SIGNATURES = {
     "ARFF": rb"(\s*+%[^\r\n]*+)*+\s*@relation\s",
-    "Netflix": rb"\s*\d+:\s*\n\d+,\d",
+    "Netflix": rb"\s*\d+:\s*\n\d+,-?\d",
     "LIBSVM": rb"(\s*+#[^\r\n]*+|\s*+[+-]?[\d.]++(?=\s*[\r\n]))*+"
     rb"\s*[+-]?[\d.eE+-]+( +qid:\d+)?([ \t]+\d+:[\d.eE+-]++)+[ \t]*([#\r\n]|\Z)",
 }

@@ -69,7 +69,7 @@ def _leads_with_keys(sheet: Sheet) -> bool:
     columns = [column for column in sheet.columns if not sheet.is_padding(column)]
     if len(columns) not in (3, 4) or columns[2].is_text:
         return False
-    if not sheet.purpose.first_rules and sheet.options.columns:
+    if not sheet.purpose.first_rules and (sheet.options.columns or _are_a_series(columns)):
         return False
     if not all(_could_be_key(column) for column in columns[:2]):
         return False
@@ -79,6 +79,13 @@ def _leads_with_keys(sheet: Sheet) -> bool:
         "the first two columns could be row and column labels, so this could be triples or a "
         "table; pass --layout table, or --layout triples and perhaps --columns ROW,COLUMN,VALUE"
     )
+
+
+def _are_a_series(columns: list[Column]) -> bool:
+    """Whether their names are like q1, q2, q3. Programs make up V1 or X1 for anything, though."""
+    stems = {re.sub(r"\d+$", "#", column.name).lower() for column in columns}
+    is_made_up = re.fullmatch(r"(|v|x|var|col|column|field)[ _.]?#", min(stems)) is not None
+    return len(stems) == 1 and not is_made_up and not any(column.is_text for column in columns)
 
 
 def _could_be_key(column: Column) -> bool:

@@ -25,8 +25,8 @@ from certlr.problems.validation import Floats, InputError, Integers
 if TYPE_CHECKING:
     import pandas as pd
 
-#: Smaller files are read cell by cell, and below the second size compiling would not repay itself.
-FROM_BYTES, COMPILED_FROM_BYTES = 1_000_000, 10_000_000
+#: Smaller files are read cell by cell, and below the second size loading Numba would cost more.
+FROM_BYTES, COMPILED_FROM_BYTES = 1_000_000, 40_000_000
 #: The layout is judged from this much of the file, which must have at least this many lines.
 HEAD_BYTES, HEAD_ROWS, LEAST_LINES = 50_000, 5000, 250
 #: Labels up to this many times the count of lines are numbered through a table, without sorting.
@@ -137,7 +137,7 @@ def _by_pandas(
     content: bytes, offset: int, delimiter: str, head: Sheet, fields: Fields
 ) -> tuple[Numbered, Numbered, Floats] | None:
     keys = (fields.rows[0], fields.column)
-    types = {at: "int64" if _is_plain_whole(head, at) else "category" for at in keys}
+    types = {at: "int64" if _is_plain_whole(head, at) else "str" for at in keys}
     is_quick = all(map(_SHORT_NUMBER.fullmatch, head.columns[fields.value].cells))
     frame = _read_csv(
         content,

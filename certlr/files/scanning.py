@@ -9,6 +9,11 @@ from numpy.typing import NDArray
 from certlr.problems.validation import Floats, Integers
 from heuristics.compiling import compiled
 
+Bytes = NDArray[np.uint8]
+# An unsigned index spares Numba a check for negative ones at every byte.
+Position = np.uint64
+STEP = Position(1)
+
 ROW, COLUMN, VALUE, UNUSED = range(4)
 #: Up to this many digits, both the digits and their power of ten are exact in a double, so that
 #: their quotient is correctly rounded.
@@ -43,55 +48,56 @@ def scan(
 
 
 @compiled
+def _digits(text: Bytes, at: Position, number: int) -> tuple[Position, int]:
+    """Where the digits from `at` end, and `number` with them appended."""
+    while ZERO <= text[at] <= ZERO + 9:
+        number = 10 * number + (text[at] - ZERO)
+        at += STEP
+    return at, number
+
+
+@compiled
 def _scan(
-    text: NDArray[np.uint8],
+    text: Bytes,
     roles: Integers,
     delimiter: int,
     mark: int,
     labels: Integers,
     digits: Floats,
-    scales: NDArray[np.uint8],
+    scales: Bytes,
 ) -> int:
     """Returns the count of lines, or -1. The text ends with a newline, which stops every loop."""
-    at = 0
-    count = 0
-    while at < len(text):
-        if text[at] in (NEWLINE, RETURN):
-            at += 1
+    at = Position(0)
+    count = Position(0)
+    while at < Position(len(text)):
+        if text[at] == NEWLINE or text[at] == RETURN:
+            at += STEP
             continue
-        for field in range(len(roles)):
-            role = roles[field]
+        for field, role in enumerate(roles):
             if role == UNUSED:
                 while text[at] not in (delimiter, NEWLINE, RETURN, QUOTE):
-                    at += 1
+                    at += STEP
+            elif role == VALUE:
+                is_negative = text[at] == MINUS
+                start = at + Position(is_negative)
+                point, number = _digits(text, start, 0)
+                fraction = point + Position(text[point] == mark and mark != delimiter)
+                at, number = _digits(text, fraction, number)
+                if not 0 < (point - start) + (at - fraction) <= VALUE_DIGITS:
+                    return -1
+                digits[count] = number
+                scales[count] = int(at - fraction) + NEGATIVE * is_negative
             else:
-                is_negative = role == VALUE and text[at] == MINUS
-                start = at = at + is_negative
-                number = 0
-                while ZERO <= text[at] <= ZERO + 9:
-                    number = 10 * number + (text[at] - ZERO)
-                    at += 1
-                length = at - start
-                if role == VALUE:
-                    places = 0
-                    if text[at] == mark and mark != delimiter:
-                        at += 1
-                        while ZERO <= text[at] <= ZERO + 9:
-                            number = 10 * number + (text[at] - ZERO)
-                            places += 1
-                            at += 1
-                    if not 0 < length + places <= VALUE_DIGITS:
-                        return -1
-                    digits[count] = number
-                    scales[count] = places + NEGATIVE * is_negative
-                else:
-                    if not 0 < length <= LABEL_DIGITS or (length > 1 and text[start] == ZERO):
-                        return -1
-                    labels[role, count] = number
+                start = at
+                at, number = _digits(text, start, 0)
+                if not 0 < at - start <= LABEL_DIGITS or (text[start] == ZERO and at - start > 1):
+                    return -1
+                labels[role, count] = number
             is_last = field == len(roles) - 1
-            at += is_last and text[at] == RETURN
+            if is_last and text[at] == RETURN:
+                at += STEP
             if text[at] != (NEWLINE if is_last else delimiter):
                 return -1
-            at += 1
-        count += 1
-    return count
+            at += STEP
+        count += STEP
+    return int(np.int64(count))

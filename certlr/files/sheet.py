@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from certlr.files.cells import CellReader, label
+from certlr.files.cells import EUROSTAT_CORNER, CellReader, label
 from certlr.files.column import Column
 from certlr.files.decimals import guess_decimal, weigh_points
 from certlr.files.grid import Grid, is_blank
@@ -88,7 +88,7 @@ class Sheet:
             return CellReader(decimal, options.missing)
         if decimal == "." and not (options.decimal or self.grid.decimal):
             decimal = weigh_points(rows, self.grid.delimiter, self.notes)
-        is_eurostat = re.search(r"\w\\(time|geo)", rows[0][0], re.I) is not None
+        is_eurostat = EUROSTAT_CORNER.search(rows[0][0]) is not None
         flags = is_eurostat or any(_FLAGGED_GAP.fullmatch(c.strip()) for c in cells if ":" in c)
         if flags:
             self.notes.append("Took ':' as a gap, and letters after a number as Eurostat's flags.")

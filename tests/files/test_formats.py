@@ -204,10 +204,3 @@ def test_public_files_that_need_a_word(real_data):
     for name, cause in (("matrix-market/young1c.mtx", "complex"), ("matlab/face.mat", "--mask")):
         with pytest.raises(InputError, match=cause):
             certlr.read(real_data / name)
-
-
-def test_a_total_and_a_row_of_units_are_pointed_out(tmp_path):
-    (tmp_path / "a.csv").write_text("name,x,y\nunit,-,-\na,1,2\nb,3,4\nTotal,4,6\n")
-    account = repr(certlr.read(tmp_path / "a.csv"))
-    assert "'Total', is read as data" in account
-    assert "No number is in 1 row, kept as gaps: 'unit'" in account

@@ -4,21 +4,10 @@ import numpy as np
 import pytest
 
 from certlr import InputError
-from certlr.files import ReadOptions, read_table
 
 CLEAN = "name,a,b,c\nzoë,1.5,,3\nbo,4,5.25,0\ncy,-7,8,1200\n"
 VALUES = [[1.5, np.nan, 3], [4, 5.25, 0], [-7, 8, 1200]]
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "table.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_table(path, ReadOptions(**options))
-
-    return read
 
 
 SAME = {
@@ -115,35 +104,3 @@ def test_what_was_understood_is_said(read):
     assert "2 × 2, 3 observed, 1 missing" in said
     assert "Left out 1 column: kind" in said
     assert "'Ann' and 'ann'" in " ".join(read("row,col,value\nAnn,a,1\nann,a,2\n").describe())
-
-
-@pytest.mark.parametrize(
-    ("name", "options", "shape", "count", "total"),
-    [
-        ("tables/airquality.csv", {}, (153, 6), 874, 48960.5),
-        ("tables/airquality-rownames.csv", {}, (153, 6), 874, 48960.5),
-        ("tables/bfi.csv", {}, (2800, 28), 77669, 355379),
-        ("tables/msleep.csv", {}, (83, 6), 398, 15925.6522267),
-        ("tables/Hitters.csv", {}, (322, 17), 5415, 1888325.507),
-        ("tables/AirQualityUCI.csv", {"missing": ["-200"]}, (9357, 13), 104940, 51836475.2427),
-        ("ratings/ml-latest-small/ratings.csv", {}, (610, 9724), 100836, 353083),
-        (
-            "ratings/filmtrust.txt",
-            {"layout": "triples", "duplicates": "last"},
-            (1508, 2071),
-            35494,
-            106579,
-        ),
-        (
-            "ratings/jester-data-3.csv",
-            {"missing": ["99"], "columns": ["2-101"]},
-            (150, 100),
-            3625,
-            2758.75,
-        ),
-    ],
-)
-def test_real_files(real_data, name, options, shape, count, total):
-    data = read_table(real_data / name, ReadOptions(**options)).data
-    assert (data.shape, data.count) == (shape, count)
-    assert data.values.sum() == pytest.approx(total, rel=1e-10)

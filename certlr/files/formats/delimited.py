@@ -4,11 +4,10 @@ import codecs
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from certlr.files.cells import is_gap, looks_numeric
+from certlr.files.cells import EUROSTAT_CORNER, is_gap, looks_numeric
 from certlr.files.decimals import WITH_COMMA
 from certlr.files.grid import MAX_CELLS, Grid, require_cells
 from certlr.files.options import DOUBLE_COLON, Purpose, ReadOptions
@@ -43,7 +42,7 @@ def read_grid(content: bytes, options: ReadOptions, purpose: Purpose) -> Grid:
     if delimiter is None:
         sample = list(islice(filter(str.strip, lines[skipped:]), SAMPLE_LINES))
         special = None if purpose.first_rules else _special_delimiter(sample, options, purpose)
-        delimiter = special or _guess_delimiter(sample)
+        delimiter = special or _guess_delimiter(sample, purpose.first_rules)
     grid = Grid([], [], delimiter, min(skipped, len(lines)), notes)
     grid.typed = []
     for row, start, stop in _records(lines, skipped, delimiter):
@@ -112,22 +111,25 @@ def _records(
         raise InputError(f"line {start + 1} cannot be split into cells: {error}") from None
 
 
-def _guess_delimiter(sample: list[str]) -> str:
-    """The first that splits most lines, preferring one that leaves numbers."""
-    leaves_numbers = {}
+def _guess_delimiter(sample: list[str], first_rules: bool) -> str:
+    """The first that splits most lines, preferring one that leaves numbers, and then even rows."""
+    merits = {}
     for delimiter in DELIMITERS:
         try:
             rows = [row for row, _ in _split(sample, delimiter)]
         except csv.Error:
             continue
-        widths = Counter(len(row) for row in rows if len(row) > 1)
-        if 2 * widths.total() >= len(rows) > 0:
-            leaves_numbers[delimiter] = any(looks_numeric(cell) for row in rows for cell in row)
-    return max(leaves_numbers, key=lambda delimiter: leaves_numbers[delimiter], default=",")
+        if 2 * sum(len(row) > 1 for row in rows) >= len(rows) > 0:
+            leaves_numbers = any(looks_numeric(cell) for row in rows for cell in row)
+            is_even = len(set(map(len, rows))) == 1 and delimiter != WHITESPACE
+            merits[delimiter] = (leaves_numbers, leaves_numbers and is_even and not first_rules)
+    return max(merits, key=lambda delimiter: merits[delimiter], default=",")
 
 
 def _special_delimiter(sample: list[str], options: ReadOptions, purpose: Purpose) -> str | None:
-    """The `::` of ratings, or one that leaves a single column of numbers in one piece."""
+    """Eurostat's tab, the `::` of ratings, or one that leaves a single column in one piece."""
+    if sample and "\t" in sample[0] and EUROSTAT_CORNER.search(sample[0]):
+        return "\t"
     rated = [line for line in sample if re.match(r"[^,;\t:]+::[^:]+::", line)]
     if 2 * len(rated) > len(sample):
         return DOUBLE_COLON
