@@ -25,8 +25,10 @@ from certlr.problems.validation import Floats, InputError, Integers
 if TYPE_CHECKING:
     import pandas as pd
 
-#: Smaller files are read cell by cell, and below the second size loading Numba would cost more.
-FROM_BYTES, COMPILED_FROM_BYTES = 1_000_000, 40_000_000
+#: Smaller files are read cell by cell.
+FROM_BYTES = 1_000_000
+#: Below these sizes, loading Numba would cost more than its parsing and its sorting save.
+COMPILED_FROM_BYTES, COMPILED_FROM_LINES = 40_000_000, 3_000_000
 #: The layout is judged from this much of the file, which must have at least this many lines.
 HEAD_BYTES, HEAD_ROWS, LEAST_LINES = 50_000, 5000, 250
 #: Labels up to this many times the count of lines are numbered through a table, without sorting.
@@ -55,7 +57,14 @@ class LongTriples(Entries):
         rows, columns, values = parsed
         if codes := head.options.numeric_codes():
             values = np.where(np.isin(values, codes), np.nan, values)
-        self._set_data(rows, columns, values)
+        is_shuffled = bool((rows.places[1:] < rows.places[:-1]).any())
+        if is_shuffled and len(values) >= COMPILED_FROM_LINES and not head.purpose.checking:
+            from certlr.files.sorting import sort_in_place
+
+            sort_in_place(
+                (rows.places, columns.places, values), (len(rows.names), len(columns.names))
+            )
+        self._set_data(rows, columns, values, copy=False)
 
     def in_full(self) -> Triples:
         return Triples(Sheet(self._whole(), self._head.options, self._head.purpose), self._fields)
@@ -180,7 +189,7 @@ def _from_frame(
     series = frame.iloc[:, fields.value]
     if series.dtype.kind not in "iuf":
         return None
-    values = series.to_numpy(dtype=np.float64, na_value=np.nan)
+    values = series.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
     may_be_rounded = max(np.fmax.reduce(values), -np.fmin.reduce(values)) >= EXACT_BELOW
     if may_be_rounded and not purpose.first_rules:
         return None
@@ -206,7 +215,7 @@ def _by_number(keys: Integers) -> Numbered:
         import pandas as pd
 
         codes, distinct = pd.factorize(keys, sort=True)
-        return Numbered(codes, list(map(str, distinct.tolist())), are_plain=True)
+        return Numbered(codes.astype(np.int32), list(map(str, distinct.tolist())), are_plain=True)
     blocks = [slice(at, at + BLOCK) for at in range(0, len(keys), BLOCK)]
     present = np.zeros(largest + 1, dtype=bool)
     for block in blocks:

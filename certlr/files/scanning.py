@@ -48,15 +48,6 @@ def scan(
 
 
 @compiled
-def _digits(text: Bytes, at: Position, number: int) -> tuple[Position, int]:
-    """Where the digits from `at` end, and `number` with them appended."""
-    while ZERO <= text[at] <= ZERO + 9:
-        number = 10 * number + (text[at] - ZERO)
-        at += STEP
-    return at, number
-
-
-@compiled
 def _scan(
     text: Bytes,
     roles: Integers,
@@ -73,26 +64,37 @@ def _scan(
         if text[at] == NEWLINE or text[at] == RETURN:
             at += STEP
             continue
-        for field, role in enumerate(roles):
+        for field in range(len(roles)):
+            role = roles[field]
             if role == UNUSED:
                 while text[at] not in (delimiter, NEWLINE, RETURN, QUOTE):
                     at += STEP
-            elif role == VALUE:
-                is_negative = text[at] == MINUS
-                start = at + Position(is_negative)
-                point, number = _digits(text, start, 0)
-                fraction = point + Position(text[point] == mark and mark != delimiter)
-                at, number = _digits(text, fraction, number)
-                if not 0 < (point - start) + (at - fraction) <= VALUE_DIGITS:
-                    return -1
-                digits[count] = number
-                scales[count] = int(at - fraction) + NEGATIVE * is_negative
             else:
+                is_negative = text[at] == MINUS
+                at += Position(is_negative)
                 start = at
-                at, number = _digits(text, start, 0)
-                if not 0 < at - start <= LABEL_DIGITS or (text[start] == ZERO and at - start > 1):
-                    return -1
-                labels[role, count] = number
+                number = 0
+                while ZERO <= text[at] <= ZERO + 9:
+                    number = 10 * number + (text[at] - ZERO)
+                    at += STEP
+                length = np.int64(at - start)
+                if role == VALUE:
+                    places = 0
+                    if text[at] == mark and mark != delimiter:
+                        at += STEP
+                        while ZERO <= text[at] <= ZERO + 9:
+                            number = 10 * number + (text[at] - ZERO)
+                            places += 1
+                            at += STEP
+                    if not 0 < length + places <= VALUE_DIGITS:
+                        return -1
+                    digits[count] = number
+                    scales[count] = places + NEGATIVE * is_negative
+                else:
+                    is_padded = text[start] == ZERO and length > 1
+                    if is_negative or is_padded or not 0 < length <= LABEL_DIGITS:
+                        return -1
+                    labels[role, count] = number
             is_last = field == len(roles) - 1
             if is_last and text[at] == RETURN:
                 at += STEP

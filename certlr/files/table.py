@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from certlr.files import writing
 from certlr.files.codes import suspicious_codes
 from certlr.files.content import FilePath, read_content
+from certlr.files.first_release import standardize_as_first_released
 from certlr.files.layout import Layout
 from certlr.files.long_triples import LongTriples
 from certlr.files.options import Purpose, ReadOptions
@@ -180,7 +181,8 @@ def table_of(path: FilePath, options: ReadOptions, purpose: Purpose, layout: Lay
         shape = (data.shape[1], data.shape[0])
         data = from_triples(shape, rows, columns, np.array(data.sample_values), labels, "keep")
     if options.center or options.standardize:
-        data = standardize(data, scale=options.standardize)
+        centre = standardize_as_first_released if purpose.first_rules else standardize
+        data = centre(data, scale=options.standardize)
     return Table(data, Path(path), options, layout, purpose)
 
 

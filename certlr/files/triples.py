@@ -50,11 +50,13 @@ class Entries(Layout):
             ],
         )
 
-    def _set_data(self, rows: "Numbered", columns: "Numbered", values: Floats) -> None:
+    def _set_data(
+        self, rows: "Numbered", columns: "Numbered", values: Floats, *, copy: bool = True
+    ) -> None:
         shape = (len(rows.names), len(columns.names))
         labels = Labels(rows.names, columns.names)
         self.data = from_triples(
-            shape, rows.places, columns.places, values, labels, self._duplicates
+            shape, rows.places, columns.places, values, labels, self._duplicates, copy=copy
         )
         for name, side in ((self.roles.rows[0], rows), (self.roles.columns[0], columns)):
             self.notes += [] if side.are_plain else _near_twins(name, side.names)

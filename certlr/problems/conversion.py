@@ -124,8 +124,13 @@ def from_triples(
     values: Floats,
     labels: Labels,
     duplicates: str,
+    *,
+    copy: bool = True,
 ) -> Observations:
-    """Sort (row, column, value) triples, dropping NaN and merging repeats of one cell."""
+    """Sort (row, column, value) triples, dropping NaN and merging repeats of one cell.
+
+    Without `copy`, the result may keep the arrays, if they are in order already.
+    """
     check_shape(shape)
     seen = ~np.isnan(values)
     if not seen.all():
@@ -135,8 +140,10 @@ def from_triples(
         starts: Any = np.searchsorted(rows, np.arange(shape[0] + 1, dtype=np.int32)).astype(
             np.int32
         )
-        matrix = sparse.csr_array((np.array(values), columns.astype(np.int32), starts), shape)
-        matrix.sum_duplicates()
+        matrix = sparse.csr_array((values, columns.astype(np.int32, copy=False), starts), shape)
+        if copy or not matrix.has_canonical_format:
+            matrix = matrix.copy()
+            matrix.sum_duplicates()
     else:
         matrix = sparse.coo_array((values, (rows, columns)), shape=shape).tocsr()
     if matrix.nnz == len(values):

@@ -21,6 +21,7 @@ from scipy import sparse
 
 import certlr
 from certlr.files import long_triples
+from certlr.files.sorting import sort_in_place
 
 FILL = 0.125
 NUMBERS = st.one_of(
@@ -278,9 +279,20 @@ def test_every_way_to_parse_long_triples_agrees(form, last, read, monkeypatch):
     monkeypatch.setattr(long_triples, "FROM_BYTES", 0)
     assert outcome() == cell_by_cell
     monkeypatch.setattr(long_triples, "COMPILED_FROM_BYTES", 0)
+    monkeypatch.setattr(long_triples, "COMPILED_FROM_LINES", 0)
     if last[2] in ("-0", "-.5", "123456789.012345"):
         monkeypatch.delattr(pd, "read_csv")
     assert outcome() == cell_by_cell
+
+
+@pytest.mark.parametrize("shape", [(1, 7), (7, 1), (1000, 3), (3, 5000), (257, 9), (4096, 40)])
+def test_sorting_by_counting_is_stable(shape):
+    rng = np.random.default_rng(0)
+    rows, columns = (rng.integers(side, size=3000, dtype=np.int32) for side in shape)
+    order, values = np.lexsort((columns, rows)), np.arange(3000.0)
+    expected = [rows[order], columns[order], order]
+    sort_in_place((rows, columns, values), shape)
+    np.testing.assert_array_equal([rows, columns, values], expected)
 
 
 def test_a_filled_frame_keeps_both_levels_of_its_labels():
