@@ -16,6 +16,9 @@ FROM_OTHER_FILES = {"features", "measurements", "side", "target", "weights"}
 class Uncompared(Verdict):
     """The bounds hold, but the files could not be read, so nothing is known about the data."""
 
+    def to_dict(self) -> dict[str, object]:
+        return super().to_dict() | {"compared": False}
+
 
 def verify(
     certificate: Certificate | FilePath, *, data: FilePath | Sequence[FilePath] | None = None
@@ -54,6 +57,8 @@ def _compared(verdict: Verdict, certificate: Certificate, paths: list[FilePath])
             found = source.reread(paths, rules, set(stored))
         except InputError as error:
             errors.append(error)
+            continue
+        if found is None:
             continue
         expected = dict(stored)
         if "weights" not in found and "weights" in stored and (stored["weights"] == 1).all():

@@ -111,13 +111,15 @@ def verify(certificate: Path, data: tuple[Path, ...], as_json: bool) -> None:
     from certlr import verification
 
     verdict = verification.verify(certificate, data=data or None)
-    if isinstance(verdict, verification.Uncompared):
-        raise BadInput(f"{certificate} was not compared with the data: {verdict.reason}")
+    is_uncompared = isinstance(verdict, verification.Uncompared)
+    lines = [f"NOT COMPARED: {verdict.reason}"] if is_uncompared else _account(verdict, data)
     try:
-        say(json.dumps(verdict.to_dict()) if as_json else "\n".join(_account(verdict, data)))
+        say(json.dumps(verdict.to_dict()) if as_json else "\n".join(lines))
     except OSError:
         if verdict.valid:
             raise
+    if is_uncompared:
+        raise BadInput("give each file that the certificate was made from with --data, in order")
     if not verdict.valid:
         raise click.exceptions.Exit(EXIT_INVALID)
 

@@ -16,11 +16,18 @@ from certlr.fills import undetermined
 from certlr.problems.validation import Floats, InputError
 
 
-def read(path: Path, options: Options, *, whole: bool = False, has_side: bool = False) -> Table:
+def read(
+    path: Path,
+    options: Options,
+    *,
+    whole: bool = False,
+    has_side: bool = False,
+    target: str | None = None,
+) -> Table:
     """The main file. With side information, even an empty column is data."""
     flags: Mapping[str, Any] = options
     given = {f.name: flags[f.name] for f in fields(ReadOptions) if flags.get(f.name) is not None}
-    table = read_table(path, ReadOptions(**given), Purpose(whole=whole))
+    table = read_table(path, ReadOptions(**given, target=target), Purpose(whole=whole))
     table = with_empty_columns(table) if has_side else table
     tell("\n".join(table.describe()))
     return table

@@ -18,10 +18,10 @@ from certlr.text import counted
 SHOWN_ENTRIES = 20
 
 
-def read_matrix(path: Path, options: Options) -> Table:
+def read_matrix(path: Path, options: Options, target: str | None = None) -> Table:
     if options["center"] or options["standardize"]:
         raise InputError("--center and --standardize do not apply: they would change what x means")
-    table = inputs.read(path, options, whole=True)
+    table = inputs.read(path, options, whole=True, target=target)
     outputs.require_room(options["output"], table.data.shape[1], 1)
     return table
 

@@ -12,23 +12,22 @@ from certlr.problems import SparseRegression
 from certlr.problems.validation import InputError
 
 
-class RegressionOptions(Options):
-    target: str | None
-
-
 @click.command("sparse-regression")
 @click.argument("matrix", type=DATA_FILE)
-@click.argument("target_file", metavar="[TARGET]", type=DATA_FILE, required=False)
-@click.option("--target", metavar="NAME", help="Take b from this column or variable of MATRIX.")
+@click.argument("target", type=DATA_FILE, required=False)
+@click.option(
+    "--target", "target_name", metavar="NAME", help="Take b from this column or variable of MATRIX."
+)
 @click.option("--sparsity", type=int, help="The most columns to use.")
 @click.option("--ridge", type=float, help="Weight of ‖x‖².")
 @linear_options
 def command(
     matrix: Path,
-    target_file: Path | None,
+    target: Path | None,
+    target_name: str | None,
     sparsity: int | None,
     ridge: float | None,
-    **options: Unpack[RegressionOptions],
+    **options: Unpack[Options],
 ) -> None:
     """Find the best ridge regression on a few columns.
 
@@ -38,20 +37,20 @@ def command(
     """
     sparsity = solving.needed("sparsity", sparsity, options)
     ridge = solving.needed("ridge", ridge, options)
-    if target_file is not None and options["target"] is not None:
+    if target is not None and target_name is not None:
         raise InputError("give the file TARGET or --target, not both")
-    outputs.require_writable([], [matrix, target_file], options)
-    table = linear.read_matrix(matrix, options)
+    outputs.require_writable([], [matrix, target], options)
+    table = linear.read_matrix(matrix, options, target_name)
     tables, source = [table], table.source()
-    if target_file is not None:
-        vector = linear.read_vector(target_file, table, "target", 0)
-        target = vector.values
+    if target is not None:
+        vector = linear.read_vector(target, table, "target", 0)
+        values = vector.values
         tables.append(vector.table)
         source["companions"] = [vector.source(0)]
     elif table.layout.target is not None:
-        target = table.target
+        values = table.target
     else:
         raise InputError("give b as a second file, TARGET, or name its column with --target")
-    problem = SparseRegression(table.matrix(), target, sparsity, ridge=ridge)
+    problem = SparseRegression(table.matrix(), values, sparsity, ridge=ridge)
     candidate = linear.read_candidate(options["candidate"], table)
     linear.deliver(solving.solve(problem, tables, source, options, candidate), tables, options)

@@ -49,8 +49,8 @@ class Companion:
         for options in _attempts(main):
             try:
                 companion = read(options)
-                if companion._may_have_lost_a_comma():
-                    companion = read(replace(options, decimal=","))
+                if companion._may_share_the_dialect():
+                    companion = read(replace(options, delimiter=";"))
                 if row_names := companion._column_of_labels():
                     companion = read(replace(companion.table.options, row_names=row_names))
                 if len(companion.values):
@@ -143,17 +143,18 @@ class Companion:
                 return column.name if at else True
         return False
 
-    def _may_have_lost_a_comma(self) -> bool:
-        """Whether `3,75` was split in two, beside a main file that does not split at commas."""
-        main, own = self.main.layout, self.table.layout
-        if not (isinstance(main, Wide | Triples) and isinstance(own, Wide)):
+    def _may_share_the_dialect(self) -> bool:
+        """Whether it has `3,75` split in two, or `1.200`, beside a file with decimal commas."""
+        own = self.table.layout
+        if not (isinstance(own, Wide) and own.sheet.grid.typed and _uses_decimal_commas(self.main)):
             return False
-        is_split = own.sheet.width == 2 and own.sheet.grid.delimiter == ","
-        if not is_split or self.table.options.decimal or own.sheet.grid.typed is None:
+        sheet = own.sheet
+        if self.table.options.decimal or sheet.grid.delimiter != ",":
             return False
-        if own.sheet.has_header or not all(map(str.isdecimal, own.sheet.columns[1].cells)):
-            return False
-        return _uses_decimal_commas(self.main)
+        if sheet.width == 1:
+            return any("." in cell for cell in sheet.columns[0].cells)
+        is_split = sheet.width == 2 and not sheet.has_header
+        return is_split and all(map(str.isdecimal, sheet.columns[1].cells))
 
     def _require_same_empty_rows(self) -> None:
         main, own = self.main.layout, self.table.layout
@@ -194,7 +195,7 @@ def _attempts(main: Table) -> Iterator[ReadOptions]:
     own = ReadOptions(layout="table", decimal=given.decimal, encoding=given.encoding)
     attempts = [own]
     if _uses_decimal_commas(main):
-        attempts.append(replace(own, decimal=","))
+        attempts += [replace(own, delimiter=";"), replace(own, decimal=",")]
     for name in ("skip_lines", "skip_footer", "header", "header_rows", "delimiter", "keep_totals"):
         if (value := getattr(given, name)) is not None:
             attempts += [replace(earlier, **{name: value}) for earlier in attempts]

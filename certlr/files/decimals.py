@@ -57,6 +57,11 @@ def weigh_points(rows: Sequence[Sequence[str]], delimiter: str, notes: list[str]
     if is_continental or (among_hundreds and padded and delimiter != ","):
         notes.append(f"Took the point in {pointed[0]} as a thousands separator; see --decimal.")
         return ","
+    if delimiter == ";" and not neighbours and all(cell.endswith("0") for cell in pointed):
+        raise InputError(
+            f"{pointed[0]!r} could have a decimal point or a thousands separator; pass --decimal . "
+            "or --decimal ,"
+        )
     if among_hundreds or delimiter == ";":
         notes.append(
             f"Warning: took the point in {pointed[0]} as a decimal mark. If it separates "

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections import defaultdict
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -15,6 +16,7 @@ from certlr.files.cells import (
     is_gap,
     label,
     looks_like_a_quantity,
+    looks_numeric,
     whole,
 )
 from certlr.files.column import Column
@@ -27,6 +29,8 @@ from certlr.problems.validation import InputError
 STEADY_RISE = 6
 #: A number stands apart from a column when it is this many times the column's range outside it.
 APART = 5
+#: A first row is data if every other row is a multiple of it, to within this share.
+PROPORTIONAL = 0.05
 MOST_HEADER_ROWS = 5
 _UNITS_LABEL = re.compile(r"\W*(units?|einheit(en)?|unités?|unidad(es)?)?\W*", re.I)
 
@@ -68,8 +72,15 @@ class Top:
             raise self._doubt("has numbers that rise steadily")
         if words:
             raise self._doubt("mixes words and numbers")
-        if not first_rules and self._is_an_axis(numbers) and len(numbers) >= 3:
+        signs = set() if first_rules else self._signs_of_an_axis(numbers)
+        are_round = "even" in signs or all(top.is_integer() for top in numbers.values())
+        if "far" in signs and are_round and len(numbers) >= 3:
             raise self._doubt("has numbers in order, far from those below them")
+        if len(signs) >= 2 and below[0].is_text:
+            notes.append(
+                f"Warning: line {self.line} is read as data. If its numbers name the columns, pass "
+                "--header."
+            )
         return False
 
     def _names_by_number(self, numbers: dict[int, float], words: list[int]) -> bool:
@@ -84,22 +95,41 @@ class Top:
             return False
         if names_records(corner) or "\\" in corner:
             return labels.is_text or labels.is_whole
-        shapes = {_shape(name) for name in labels.labels}
-        is_unlike_labels = len(shapes) == 1 and _shape(corner) not in shapes
-        return is_unlike_labels and self._is_an_axis(numbers)
+        signs = self._signs_of_an_axis(numbers)
+        return len(signs) >= 3 and ("corner" in signs or {"even", "whole"} <= signs)
 
-    def _is_an_axis(self, numbers: dict[int, float]) -> bool:
-        """Whether the numbers are in order, and each is far outside the range of its column."""
-        steps = np.sign(np.diff(list(numbers.values())))
-        if len(set(steps)) != 1 or steps[0] == 0 or len(self.below[0].cells) < 3:
-            return False
-        for at, top in numbers.items():
-            present = self.below[at].present
-            if len(present) and np.isfinite(present).all():
-                low, high = float(present.min()), float(present.max())
-                if max(low - top, top - high) <= APART * (high - low):
-                    return False
-        return True
+    def _signs_of_an_axis(self, numbers: dict[int, float]) -> set[str]:
+        """The ways in which a first row of numbers in order differs from the rows below it."""
+        tops, labels = np.array(list(numbers.values())), self.below[0]
+        if len(tops) < 2 or len(labels.cells) < 3 or not np.isfinite(tops).all():
+            return set()
+        columns = [self.below[at] for at in numbers]
+        table = np.column_stack([column.values for column in columns])
+        steps = np.diff(tops)
+        if not ((steps > 0).all() or (steps < 0).all()) or np.isinf(table).any():
+            return set()
+        with np.errstate(all="ignore"):
+            ratios = table / tops
+            unevenness = np.fmax.reduce(ratios, axis=1) / np.fmin.reduce(ratios, axis=1) - 1
+        if (np.abs(unevenness) < PROPORTIONAL).all():
+            return set()
+        low, high = np.fmin.reduce(table), np.fmax.reduce(table)
+        distance = np.maximum(low - tops, tops - high)
+        cells = [cell for column in columns for cell in column.cells if not is_gap(cell)]
+        shapes = {_shape(name) for name in labels.labels}
+        corner = self.first[0].strip()
+        is_lone_lower = corner.islower() and all(name[:1].isupper() for name in labels.labels)
+        signs = {
+            "outside": not (distance <= 0).any(),
+            "far": not (distance <= APART * (high - low)).any(),
+            "even": len(steps) > 1
+            and (steps == steps[0]).all()
+            and np.diff(table, 2).any(axis=1).all(),
+            "whole": all(self.first[at].strip().isdecimal() for at in numbers)
+            and not any(cell.strip().isdecimal() for cell in cells),
+            "corner": is_lone_lower or (len(shapes) == 1 and _shape(corner) not in shapes),
+        }
+        return {sign for sign, holds in signs.items() if holds}
 
     def _others_rise(self) -> bool:
         """Whether any row below rises too, which makes a rising first row unremarkable."""
@@ -118,8 +148,17 @@ def _shape(name: str) -> str:
     return re.sub(r"\d+", "0", name) if re.search(r"\d", name) else "a" * len(name)
 
 
-def count_header_rows(rows: list[list[str]], reader: CellReader) -> tuple[int, int]:
-    """How many rows at the top hold names, and how many hold names or units."""
+@dataclass(frozen=True)
+class Heading:
+    #: How many rows at the top hold the columns' names, and how many are not data.
+    levels: int
+    count: int
+    #: Whether the last of those names the index, as pandas writes it under several levels.
+    names_index: bool = False
+
+
+def find_heading(rows: list[list[str]], reader: CellReader) -> Heading:
+    """The header, and the rows under it that hold further names or units."""
     header = rows[0]
     levels = count = 1
     while count < min(MOST_HEADER_ROWS, len(rows) - 1):
@@ -130,18 +169,26 @@ def count_header_rows(rows: list[list[str]], reader: CellReader) -> tuple[int, i
             break
         # A cell that is merged down from the header is not a label of its own.
         own = [cell for at, cell in enumerate(row) if below[at].is_text and cell != header[at]]
-        if levels == count and _subdivides(column_names(rows[:levels], []), row, numeric, own):
+        names = column_names(rows[:levels], [])
+        if levels == count and _subdivides(names, rows[count : count + 2], numeric, own):
             levels += 1
+        elif levels == count > 1 and _is_name_alone(row):
+            return Heading(levels, count + 1, names_index=True)
         elif not _describes(row, below, numeric, own):
-            # Under several rows of names, pandas gives the name of the index a row of its own.
-            names_index = levels == count > 1 and not "".join(row[at] for at in numeric).strip()
-            return levels, count + names_index
+            break
         count += 1
-    return levels, count
+    return Heading(levels, count)
 
 
-def _subdivides(names: list[str], row: list[str], numeric: list[int], labels: list[str]) -> bool:
-    """Whether the header names groups of columns, and this row tells their members apart."""
+def _is_name_alone(row: list[str]) -> bool:
+    return is_word(row[0]) and not any(map(is_number, row)) and not row[-1].strip()
+
+
+def _subdivides(
+    names: list[str], rows: list[list[str]], numeric: list[int], labels: list[str]
+) -> bool:
+    """Whether the header names groups of columns, and the first of `rows` tells them apart."""
+    row, following = rows
     groups = defaultdict(list)
     spread = carried_on(names)
     fields = numeric[1:] if numeric[0] == 0 and not is_number(row[0]) else numeric
@@ -151,7 +198,7 @@ def _subdivides(names: list[str], row: list[str], numeric: list[int], labels: li
     if len(longest) < 2 or any("" in g or len(set(g)) < len(g) for g in groups.values()):
         return False
     members = [row[at] for at in fields]
-    if all(map(is_word, members)):
+    if all(map(is_word, members)) or _is_name_alone(following):
         return True
     alike = len(groups) > 1 and all(group == longest[: len(group)] for group in groups.values())
     unlabelled = bool(labels) and not "".join(labels).strip()
@@ -162,7 +209,13 @@ def _describes(row: list[str], below: list[Column], numeric: list[int], labels: 
     """Whether the row holds units or other words about the columns, and not a row of gaps."""
     cells = [row[at].strip() for at in numeric if row[at].strip()]
     met_below = {cell.strip() for at in numeric for cell in below[at].cells}
-    if not cells or any(is_number(cell) or (is_word(cell) and cell in met_below) for cell in cells):
+    if not cells:
+        return any(name.endswith(("(Labels)", "(Codes)")) for name in labels)  # Eurostat's xlsx.
+    if any(looks_numeric(cell) or (is_word(cell) and cell in met_below) for cell in cells):
+        return False
+    if labels and not "".join(labels).strip() and not all(map(is_gap, cells)):
+        return True
+    if any(map(is_number, cells)):
         return False
     unlabelled = all(map(_UNITS_LABEL.fullmatch, labels))
     words = {unicodedata.normalize("NFKC", cell) for cell in cells if not is_gap(cell)}

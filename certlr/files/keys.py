@@ -11,6 +11,7 @@ _STORED_INDEX = re.compile(r"unnamed: 0(\.\d+)*|level_\d|__index_level_\d__|idx|
 _RECORDS = (
     "user|item|movie|film|product|customer|sample|subject|patient|participant|respondent|student"
     "|person|site|station|plot|case|record|row|obs|observation|trial|gene|name|country"
+    "|account|employee|member|store|school|firm|company|specimen|animal|batch"
 )
 _ID = re.compile(rf"(?i:(.*[\s_.\-]|{_RECORDS})(id|code|key|no|nr)\.?|id[\s_.].+)|.*[a-z]I[dD]")
 _RECORD = re.compile(rf"({_RECORDS})([\s_.]?number)?|id|index|key|code|ref|no\.?|nr\.?|#", re.I)
@@ -87,6 +88,10 @@ def label_kind(column: Column, *, is_first: bool, whole_matrix: bool) -> str | N
         return None
     if is_year(column) and (is_first or _is_series(column)):
         return "years"
+    if is_first and _YEAR.fullmatch(name) and column.counts_up:
+        return "years"
+    if is_first and column.rounded_at is not None and not name.isdecimal():
+        return "an id"
     if is_first and _is_series(column):
         if _TIME.fullmatch(name) or _YEAR.fullmatch(name):
             return "a time"

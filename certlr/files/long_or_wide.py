@@ -24,6 +24,12 @@ MOSTLY_DISTINCT = 0.8
 LEAST_EVIDENCE = 8
 #: Only so many columns are tried in pairs.
 MOST_KEYS = 12
+#: With more columns of numbers than this, a sheet is plainly a table.
+FEW_VALUES = 3
+
+
+class LayoutInDoubt(InputError):
+    """The message names the options that decide."""
 
 
 def triple_fields(sheet: Sheet) -> Fields | None:
@@ -75,7 +81,7 @@ def _leads_with_keys(sheet: Sheet) -> bool:
         return False
     if len(columns) == 3 and columns[1].is_text:
         return True
-    raise InputError(
+    raise LayoutInDoubt(
         "the first two columns could be row and column labels, so this could be triples or a "
         "table; pass --layout table, or --layout triples and perhaps --columns ROW,COLUMN,VALUE"
     )
@@ -110,7 +116,8 @@ class _Survey:
             except InputError:  # A table counts positions differently, and reports any mistake.
                 fields = []
         self.labels = [at for at in fields if self._is_label(at)]
-        self.values = [at for at in fields if at not in self.labels]
+        labels = set(self.labels)
+        self.values = [at for at in fields if at not in labels]
         self.keys = [at for at in self.labels if self._repeats(self.columns[at].labels)][:MOST_KEYS]
 
     def fields(self) -> Fields | None:
@@ -128,14 +135,24 @@ class _Survey:
                 return Fields((pair[0],), pair[1], values[0])
             if len(self.values) == 1 and not sheet.purpose.whole:
                 return self._without_a_plain_pair(values[0])
-        if pair is not None and self.values and not self.chosen and not sheet.purpose.whole:
-            first, second, value = (sheet.names[at] for at in (*pair, self.values[0]))
-            sheet.notes.append(
-                f"Columns {first} and {second} together identify the lines. To read one value for "
-                f"each pair, pass --layout triples --columns {first},{second},{value}."
-            )
-        self._refuse_numbered_entries()
+        if self.values and not self.chosen and not sheet.purpose.whole:
+            self._point_out(pair)
+            self._refuse_numbered_entries()
         return None
+
+    def _point_out(self, pair: tuple[int, int] | None) -> None:
+        """Say so if a narrow sheet that is read as a table could be triples too."""
+        first = self.values[0]
+        if pair is None and self.keys and len(self.values) == 2 and self.columns[first].is_whole:
+            is_key = self._repeats(self.columns[first].labels)
+            if is_key and self._distinct_share(self.keys[0], first) == 1:
+                pair = (self.keys[0], first)
+        if pair is not None and len(self.values) <= FEW_VALUES:
+            row, column, value = (self.sheet.names[at] for at in (*pair, self.values[-1]))
+            self.sheet.notes.append(
+                f"Columns {row} and {column} together identify the lines. To read one value for "
+                f"each pair, pass --layout triples --columns {row},{column},{value}."
+            )
 
     def by_name(self) -> Fields | None:
         """Fields such as user and item, with the one column beside them that is their value."""
@@ -198,20 +215,20 @@ class _Survey:
 
     def _refuse_numbered_entries(self) -> None:
         """Triples that NumPy or MATLAB saved have their positions written as 1.0 or 1.0e+00."""
-        if self.sheet.has_header or self.chosen or self.sheet.width != 3:
+        if self.sheet.has_header or self.sheet.width != 3:
             return
         sides = self.columns[:2]
         if self.height >= LEAST_EVIDENCE and all(column.is_whole for column in sides):
             reused = all(2 * len(set(column.labels)) <= self.height for column in sides)
-            if reused and self._distinct_share(0, 1) == 1 and not self.sheet.purpose.whole:
-                raise InputError(
+            if reused and self._distinct_share(0, 1) == 1:
+                raise LayoutInDoubt(
                     "the first two columns could be row and column numbers, so this could be "
                     "triples or a table; pass --layout triples or --layout table"
                 )
 
     def _is_label(self, at: int) -> bool:
-        column, grid = self.columns[at], self.sheet.grid
-        if column.is_text or at in grid.index or at in grid.categories:
+        column = self.columns[at]
+        if column.is_text or at in self.sheet.index or at in self.sheet.grid.categories:
             return True
         if self.sheet.options.row_names is False:
             return False

@@ -16,7 +16,7 @@ from certlr.files.cells import EXACT_BELOW, MISSING, label
 from certlr.files.formats.delimited import WHITESPACE
 from certlr.files.formats.parquet import ParquetFile
 from certlr.files.grid import Grid
-from certlr.files.long_or_wide import triple_fields
+from certlr.files.long_or_wide import LayoutInDoubt, triple_fields
 from certlr.files.options import DOUBLE_COLON, Purpose, ReadOptions
 from certlr.files.sheet import Sheet
 from certlr.files.triples import Entries, Fields, Numbered, Triples, numbered
@@ -108,9 +108,9 @@ def _survey(head: WholeGrid, options: ReadOptions, purpose: Purpose) -> tuple[Sh
     try:
         sheet = Sheet(head(), options, purpose)
         fields = triple_fields(sheet)
-    except InputError as error:
-        if "--layout" in str(error):  # The rest of the file would not settle that.
-            raise
+    except LayoutInDoubt:  # The rest of the file would not settle that.
+        raise
+    except InputError:
         return None
     if fields is None or len(fields.rows) > 1 or fields.carried_down:
         return None

@@ -20,7 +20,8 @@ SENTENCE_WORDS = 4
 YEAR = re.compile(r"(18|19|20)\d\d")
 _REMARK = re.compile(
     r"(data )?(sources?|notes?|footnotes?|quelle|fuente|fonte|anmerkung|legend|copyright)\b"
-    r"|(last )?updated?\b|data from\b|special values?\b|[*†‡©#]|\(\w\)|\[\w\]|```|[^:]+:(\s|$)",
+    r"|(last )?updated?\b|data from\b|special values?\b|[*†‡©#]|\(\w\)|\[\w\]"
+    r"|[¹²³]|\w\)\s|```|[^:]+:(\s|$)|\w+ ?= ?\S",
     re.I,
 )
 
@@ -106,11 +107,11 @@ def _count_filled(row: list[str]) -> int:
     return sum(bool(cell.strip()) for cell in row)
 
 
-def _numeric_fields(rows: list[list[str]], width: int) -> list[int]:
-    """The fields that hold mostly numbers, from the first row that has one to the last."""
+def _numeric_fields(rows: list[list[str]], width: int) -> set[int]:
+    """The fields that hold mostly numbers, in the rows that have any."""
     sample = [row for row in rows[:SAMPLE_ROWS] if len(row) == width and _has_number(row)]
     columns = enumerate(zip(*sample, strict=True))
-    return [at for at, cells in columns if sum(map(is_number, cells)) > sum(map(is_word, cells))]
+    return {at for at, cells in columns if sum(map(is_number, cells)) > sum(map(is_word, cells))}
 
 
 def _count_titles(rows: list[list[str]], width: int, purpose: Purpose) -> int:
@@ -127,7 +128,7 @@ def _count_titles(rows: list[list[str]], width: int, purpose: Purpose) -> int:
     return next((at for at, row in enumerate(rows) if not is_title(row)), 0)
 
 
-def _count_preamble(rows: list[list[str]], width: int, numeric: list[int]) -> int:
+def _count_preamble(rows: list[list[str]], width: int, numeric: set[int]) -> int:
     """Lines above the header, such as the details of an export or the names of groups.
 
     The header is the fullest row of names above the first row of data.
@@ -169,7 +170,7 @@ def _is_title(cell: str) -> bool:
     return len(cell.split()) > 1 or _REMARK.match(cell.strip()) is not None
 
 
-def _starts_data(rows: list[list[str]], numeric: list[int]) -> bool:
+def _starts_data(rows: list[list[str]], numeric: set[int]) -> bool:
     if not rows or runs_through_years(rows[0]):
         return False
     return any(is_number(cell) for at, cell in enumerate(rows[0]) if at in numeric)
@@ -183,7 +184,7 @@ def _is_detail(rows: list[list[str]], at: int) -> bool:
     return (is_pair and (len(row) > 2 or row[0].strip().endswith(":"))) or groups_names
 
 
-def _count_footnotes(grid: Grid, places: list[int], width: int, numeric: list[int]) -> int:
+def _count_footnotes(grid: Grid, places: list[int], width: int, numeric: set[int]) -> int:
     """The rows at the bottom that hold no data, from the first of them that reads as a note."""
     count = 0
     for taken, at in enumerate(reversed(places), start=1):

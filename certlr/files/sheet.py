@@ -9,7 +9,7 @@ from certlr.files.cells import EUROSTAT_CORNER, CellReader, label
 from certlr.files.column import Column
 from certlr.files.decimals import guess_decimal, weigh_points
 from certlr.files.grid import Grid, is_blank
-from certlr.files.headers import Top, column_names, count_header_rows
+from certlr.files.headers import Heading, Top, column_names, find_heading
 from certlr.files.keys import is_date, is_id, is_year
 from certlr.files.options import Purpose, ReadOptions
 from certlr.files.outline import SAMPLE_ROWS, outline
@@ -33,7 +33,10 @@ class Sheet:
         self.notes = [*grid.notes, *table.notes]
         self.reader = self._choose_reader(table.rows)
         self.width = len(table.rows[-1])
-        levels, count = self._count_header_rows(table.rows, grid.lines[table.places[0]])
+        heading = self._find_heading(table.rows, grid.lines[table.places[0]])
+        count = heading.count
+        #: The fields that are known to name the rows.
+        self.index = grid.index
         self.header_places = table.places[:count]
         self.places = table.places[count:]
         body = table.rows[count:]
@@ -43,7 +46,11 @@ class Sheet:
         if count:
             header = [""] * (self.width - len(table.rows[0])) + table.rows[0]
             above = [] if purpose.first_rules else table.above
-            self.names = column_names([header, *table.rows[1:levels]], above)
+            self.names = column_names([header, *table.rows[1 : heading.levels]], above)
+            if heading.names_index:
+                given = {at: label(cell) for at, cell in enumerate(table.rows[count - 1]) if cell}
+                self.names = [given.get(at, name) for at, name in enumerate(self.names)]
+                self.index = tuple(given)
             if header in body:
                 line = grid.lines[self.places[body.index(header)]]
                 raise InputError(f"line {line} repeats the header; remove it, or see --no-header")
@@ -94,23 +101,22 @@ class Sheet:
             self.notes.append("Took ':' as a gap, and letters after a number as Eurostat's flags.")
         return CellReader(decimal, options.missing, flags=flags)
 
-    def _count_header_rows(self, rows: list[list[str]], line: int) -> tuple[int, int]:
-        """How many rows hold names, and how many are not data."""
+    def _find_heading(self, rows: list[list[str]], line: int) -> Heading:
         options, first_rules = self.options, self.purpose.first_rules
         is_short = len(rows[0]) < self.width
         if self.grid.structured or options.header_rows is not None:
-            return options.header_rows or 1, options.header_rows or 1
+            return Heading(options.header_rows or 1, options.header_rows or 1)
         if options.header is False:
             if is_short:
                 raise InputError(f"line {line} has one cell fewer than the rest")
-            return 0, 0
+            return Heading(0, 0)
         if not (options.header or is_short):
             top = Top(rows, line, self.reader)
             if not top.is_header(self.notes, first_rules=first_rules):
-                return 0, 0
+                return Heading(0, 0)
         if first_rules or is_short:
-            return 1, 1
-        return count_header_rows(rows[:SAMPLE_ROWS], self.reader)
+            return Heading(1, 1)
+        return find_heading(rows[:SAMPLE_ROWS], self.reader)
 
     def _leave_out_totals(self) -> None:
         worded = [column for column in self.columns if column.words]
@@ -122,9 +128,11 @@ class Sheet:
         if not worded or not numeric:
             return
         names = list(next((c.labels for c in worded if c.is_text), ["?"] * len(self.places)))
+        # TOTAL is an ordinary code within Eurostat's compound keys.
+        is_candidate = is_plain_total if self.reader.flags else may_be_total
         hinted: dict[int, str] = {}
         for column in reversed(worded):
-            words = {word for word in set(column.words) if may_be_total(label(word))}
+            words = {word for word in set(column.words) if is_candidate(label(word))}
             hinted |= {at: label(cell) for at, cell in enumerate(column.cells) if cell in words}
         if not names[-1] and all(names[:-1]):
             hinted.setdefault(len(names) - 1, "")

@@ -1,6 +1,5 @@
 """Reading files again, exactly as a certificate records that they were read."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -12,7 +11,6 @@ from certlr.files.content import FilePath
 from certlr.files.options import RULES, Purpose, ReadOptions
 from certlr.files.table import read_table
 from certlr.problems.validation import InputError
-from certlr.text import counted
 
 UNKNOWN = "its reading options are unknown to this version of certlr"
 
@@ -54,26 +52,35 @@ class Source:
 
     def reread(
         self, paths: Sequence[FilePath], rules: int, wanted: set[str]
-    ) -> dict[str, NDArray[Any]]:
-        """The problem's arrays, of which `wanted` has the names."""
+    ) -> dict[str, NDArray[Any]] | None:
+        """The problem's arrays, of which `wanted` has the names.
+
+        Returns None if the files can be read but do not fit together, and so hold other data.
+        """
         if len(paths) != len(self.records):
             names = ", ".join(record.file for record in self.records)
             raise InputError(
-                f"it was made from {counted(len(self.records), 'file')}, in this order: {names}"
+                f"it was made from {len(self.records)} file(s), in this order: {names}"
             )
         purpose = Purpose(whole="matrix" in wanted, checking=True, rules=rules)
         main = read_table(paths[0], self.records[0].options, purpose)
-        arrays = {"matrix": main.matrix()} if purpose.whole else main.data.arrays()
-        for path, record in zip(paths[1:], self.records[1:], strict=True):
-            if record.array in arrays:
-                raise BadRecord(UNKNOWN)
-            table = read_table(path, record.options, replace(purpose, whole=True))
-            values = Companion(main, table, record.array, record.axis).values
-            if record.column is not None and record.column >= values.shape[1]:
-                raise InputError(f"{os.fspath(path)} has no column number {record.column}")
-            arrays[record.array] = values if record.column is None else values[:, record.column]
-        if "target" in wanted and "target" not in arrays and main.layout.target is not None:
-            arrays["target"] = main.target
+        others = [
+            (record, read_table(path, record.options, replace(purpose, whole=True)))
+            for path, record in zip(paths[1:], self.records[1:], strict=True)
+        ]
+        try:
+            arrays = {"matrix": main.matrix()} if purpose.whole else main.data.arrays()
+            for record, table in others:
+                if record.array in arrays:
+                    raise BadRecord(UNKNOWN)
+                values = Companion(main, table, record.array, record.axis).values
+                if record.column is not None and record.column >= values.shape[1]:
+                    return None
+                arrays[record.array] = values if record.column is None else values[:, record.column]
+            if "target" in wanted and "target" not in arrays and main.layout.target is not None:
+                arrays["target"] = main.target
+        except InputError:
+            return None
         return arrays
 
 

@@ -1,7 +1,6 @@
 """Rows and columns that sum up the others, known by their names and by their numbers."""
 
 import re
-from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -19,6 +18,8 @@ _POSSIBLE = re.compile(rf"(.*[\W_])?({_SUM}|{_MEAN})([\W_].*)?|(all|overall)\b.*
 _STATISTIC = re.compile(r"(median|min|max|minimum|maximum|sd|std|stdev|variance|count|n)\W*", re.I)
 #: A total may differ from the sum of its parts by this share, since each of them is rounded.
 ROUNDING = 0.01
+#: Only so many candidates at each end are compared with the whole table, which takes time.
+GRAND_TOTALS = 10
 
 
 @dataclass(frozen=True)
@@ -49,15 +50,17 @@ def find_totals(
     parts = np.delete(table, candidates + statistics, axis=0)
     bounds = [-1, *candidates, len(table)]
     found = []
-    for at in candidates:
-        place = bisect(bounds, at)
-        runs = [table[bounds[place - 2] + 1 : at], table[at + 1 : bounds[place]]]
-        # A row with no name at all must add up exactly, whatever its gaps.
+    doubtful = []
+    for place, at in enumerate(candidates):
+        groups = [table[bounds[place] + 1 : at], table[at + 1 : bounds[place + 2]]]
+        if min(place, len(candidates) - 1 - place) < GRAND_TOTALS:
+            groups.append(parts)
+        # A name that only hints at a total needs every number to agree.
         strict = not is_plain_total(names[at])
-        groups = [parts, *runs] if names[at] else [parts]
         if any(_sums_up(table[at], group, strict=strict) for group in groups):
             found.append(at)
-    doubtful = [at for at in candidates if at not in found and is_plain_total(names[at])]
+        elif not strict:
+            doubtful.append(at)
     if keep is False:
         return Totals(sorted(found + doubtful + statistics), [])
     if statistics and any(at >= statistics[0] - 1 for at in found):
@@ -68,9 +71,10 @@ def find_totals(
 def _closing_statistics(names: Sequence[str], candidates: list[int]) -> list[int]:
     """Rows such as Min and Max in the block of summaries that ends the table."""
     start = len(names)
-    while start and (start - 1 in candidates or _STATISTIC.fullmatch(names[start - 1])):
+    known = set(candidates)
+    while start and (start - 1 in known or _STATISTIC.fullmatch(names[start - 1])):
         start -= 1
-    return [at for at in range(start, len(names)) if at not in candidates]
+    return [at for at in range(start, len(names)) if at not in known]
 
 
 def _sums_up(total: Floats, parts: Floats, *, strict: bool) -> bool:
@@ -92,7 +96,9 @@ def _sums_up(total: Floats, parts: Floats, *, strict: bool) -> bool:
         has_gaps & (np.nanmin(parts, axis=0) <= total) & (total <= np.nanmax(parts, axis=0))
     )
     if strict:
-        return bool(is_sum.any() and (is_sum | may_be_sum).all()) or bool(is_mean.all())
+        # Where both margins hold means, their corner is not the mean of either.
+        is_margin = is_mean[:-1].all() if len(total) > 2 else is_mean.all()
+        return bool(is_margin or (is_sum.any() and (is_sum | may_be_sum).all()))
     # Where nothing is hidden, the numbers can be checked, and those are what count.
     adds_up = (is_sum | may_be_sum) if has_gaps.all() else is_sum[~has_gaps]
     return bool(adds_up.mean() >= 0.5 or (is_mean | may_be_mean).all())

@@ -104,8 +104,8 @@ class Wide(Layout):
             kind = keys.label_kind(
                 columns[at], is_first=at == first, whole_matrix=sheet.purpose.whole
             )
-            if at in sheet.grid.index or at in sheet.grid.categories:
-                kind = INDEX if at in sheet.grid.index else "categories"
+            if at in sheet.index or at in sheet.grid.categories:
+                kind = INDEX if at in sheet.index else "categories"
             if kind is not None:
                 found[at] = kind
         codes = [at for at in numeric if keys.is_padded_code(columns[at])]
@@ -122,7 +122,7 @@ class Wide(Layout):
         for at in numeric[: len(found) + 1] if names and not sheet.purpose.whole else ():
             if keys.is_year(columns[at]) and not columns[at].names_rows:
                 rows = set(zip(columns[at].labels, *names, strict=True))
-                if len(set(zip(*names, strict=True))) < len(rows) == len(sheet.places):
+                if max(len(set(labels)) for labels in names) < len(rows) == len(sheet.places):
                     found[at] = "years"
         return found
 
@@ -160,7 +160,7 @@ class Wide(Layout):
     def _naming(self, unused: dict[int, str]) -> list[int]:
         """The columns that name the rows: a stored index, or else one whose labels all differ."""
         sheet = self.sheet
-        stored = [at for at in sheet.grid.index if at in unused]
+        stored = [at for at in sheet.index if at in unused]
         if stored and not sheet.purpose.first_rules and sheet.options.row_names is not False:
             return stored
         distinct = [at for at in unused if sheet.columns[at].names_rows]

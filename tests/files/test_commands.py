@@ -36,6 +36,7 @@ def data_flags(*names):
     [
         (MATRIX.replace(",", ";").replace(".", ","), "1,5\n3,0\n4,5\n6,0\n", []),
         (MATRIX.replace(",", ";").replace(".", ","), "1,5\n3\n4,5\n6\n", []),
+        (MATRIX.replace(",", ";").replace(".", ","), "1.5\n3\n4.5\n6\n", []),
         (MATRIX, "y\n1,5\n3,0\n4,5\n6,0\n", []),
         ("run 4,v2\n" + MATRIX, "run 4,v2\ny\n1.5\n3\n4.5\n6\n", ["--skip-lines", 1]),
         ("17\n" + MATRIX, "17\n1.5\n3\n4.5\n6\n", ["--skip-lines", 1]),
@@ -209,6 +210,7 @@ def test_verify_exits_with_one_only_if_the_certificate_is_wrong(cli):
     ):
         result = cli("verify", "c", *data_flags(*names))
         assert (result.exit_code, "INVALID" in result.output) == (code, code == 1)
+    assert json.loads(cli("verify", "c", "--data", "A.csv", "--json").stdout)["compared"] is False
     assert not certlr.verify("c", data="A.csv")
     proof = certlr.Certificate.load("c")
     for source, names, code in (
