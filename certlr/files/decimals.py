@@ -57,7 +57,10 @@ def weigh_points(rows: Sequence[Sequence[str]], delimiter: str, notes: list[str]
     if is_continental or (among_hundreds and padded and delimiter != ","):
         notes.append(f"Took the point in {pointed[0]} as a thousands separator; see --decimal.")
         return ","
-    if delimiter == ";" and not neighbours and all(cell.endswith("0") for cell in pointed):
+    # Numbers such as 1.200 and 3.750 are as likely one as the other, but 1.000 and 4.000 are whole.
+    are_round = all(cell.endswith("0") for cell in pointed)
+    are_whole = all(cell.endswith(".000") for cell in pointed)
+    if delimiter == ";" and not neighbours and are_round and not are_whole:
         raise InputError(
             f"{pointed[0]!r} could have a decimal point or a thousands separator; pass --decimal . "
             "or --decimal ,"

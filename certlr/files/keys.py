@@ -102,9 +102,9 @@ def label_kind(column: Column, *, is_first: bool, whole_matrix: bool) -> str | N
 
 def is_padded_code(column: Column) -> bool:
     """Digits of one length with leading zeros, as postal codes have."""
-    cells = set(column.labels) - {""}
+    cells = {cell.strip() for cell in set(column.cells)} - {""} if column.is_whole else set()
     lengths = set(map(len, cells))
-    if not column.is_whole or len(lengths) > 1 or min(lengths) < 3:
+    if len(lengths) != 1 or min(lengths) < 3:
         return False
     return all(map(str.isdecimal, cells)) and any(cell.startswith("0") for cell in cells)
 

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from certlr.files.cells import FLAGGED, is_gap, looks_like_a_quantity, looks_numeric
 from certlr.files.grid import Grid, is_blank
@@ -13,6 +13,8 @@ from certlr.text import counted
 
 #: The kind of a column is judged from this many rows.
 SAMPLE_ROWS = 200
+#: In a wide table fewer rows will do: about so many cells, and at least so many rows.
+SAMPLE_CELLS, LEAST_SAMPLE_ROWS = 100_000, 12
 #: A header is looked for in this many rows.
 PREAMBLE_ROWS = 50
 #: A last row with no numbers is a note, and not a row of gaps, if it has this many words.
@@ -49,7 +51,7 @@ def outline(grid: Grid, options: ReadOptions, purpose: Purpose) -> Outline:
     if not filled:
         raise InputError("the file holds no data")
     rows = [grid.rows[at] for at in filled]
-    with_numbers = [] if purpose.first_rules else [row for row in rows if _has_number(row)]
+    with_numbers = [] if purpose.first_rules else [*islice(filter(_has_number, rows), SAMPLE_ROWS)]
     width = _usual_width(with_numbers or rows)
     start = _count_titles(rows, width, purpose) if options.skip_lines is None else 0
     stop = len(rows)
@@ -73,6 +75,10 @@ def outline(grid: Grid, options: ReadOptions, purpose: Purpose) -> Outline:
         places = _without_comments(grid, places, width, notes)
     above = rows[start - 1] if start and filled[start - 1] + 1 == filled[start] else []
     return Outline(places, _squared(grid, places), above, notes)
+
+
+def sample_rows(width: int) -> int:
+    return min(SAMPLE_ROWS, max(LEAST_SAMPLE_ROWS, SAMPLE_CELLS // width))
 
 
 def is_number(cell: str) -> bool:
@@ -109,7 +115,8 @@ def _count_filled(row: list[str]) -> int:
 
 def _numeric_fields(rows: list[list[str]], width: int) -> set[int]:
     """The fields that hold mostly numbers, in the rows that have any."""
-    sample = [row for row in rows[:SAMPLE_ROWS] if len(row) == width and _has_number(row)]
+    numbered = (row for row in rows if len(row) == width and _has_number(row))
+    sample = islice(numbered, sample_rows(width))
     columns = enumerate(zip(*sample, strict=True))
     return {at for at, cells in columns if sum(map(is_number, cells)) > sum(map(is_word, cells))}
 

@@ -21,10 +21,12 @@ class Lines:
         self.delimiter = delimiter
         self.marked = 0
         self._end = "\r\n"
+        mark = re.escape(delimiter)
+        self._special = re.compile(rf'["\r\n]|{mark}')
+        # Each match is what leads up to a field, and then the field as it was typed.
         if delimiter == WHITESPACE:
             self._field = re.compile(rf"([ \t]*+)((?:{_QUOTED})?+[^ \t]*+)(?<=[^ \t])")
         else:
-            mark = re.escape(delimiter)
             self._field = re.compile(rf"((?:^|{mark}) *+)((?:{_QUOTED})?+(?:(?!{mark}).)*+)", re.S)
 
     def of_values(self, values: Sequence[object]) -> str:
@@ -73,12 +75,14 @@ class Lines:
         return start + "".join(pieces) + line[len(start) + len(text) :]
 
     def _joined(self, cells: list[str]) -> str:
-        line = self.delimiter.join(map(self._quoted, cells))
+        if self.delimiter == WHITESPACE or self._special.search("".join(cells)):
+            cells = [self._quoted(cell) for cell in cells]
+        line = self.delimiter.join(cells)
         return ('""' if cells == [""] else line) + self._end
 
     def _quoted(self, cell: str) -> str:
         is_lost = self.delimiter == WHITESPACE and (not cell or "\t" in cell)
-        if is_lost or self.delimiter in cell or '"' in cell or "\n" in cell or "\r" in cell:
+        if is_lost or self._special.search(cell):
             return '"' + cell.replace('"', '""') + '"'
         return cell
 

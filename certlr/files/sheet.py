@@ -12,7 +12,7 @@ from certlr.files.grid import Grid, is_blank
 from certlr.files.headers import Heading, Top, column_names, find_heading
 from certlr.files.keys import is_date, is_id, is_year
 from certlr.files.options import Purpose, ReadOptions
-from certlr.files.outline import SAMPLE_ROWS, outline
+from certlr.files.outline import outline, sample_rows
 from certlr.files.totals import find_totals, is_plain_total, may_be_total
 from certlr.problems.validation import InputError
 from certlr.text import counted, listing
@@ -116,7 +116,7 @@ class Sheet:
                 return Heading(0, 0)
         if first_rules or is_short:
             return Heading(1, 1)
-        return find_heading(rows[:SAMPLE_ROWS], self.reader)
+        return find_heading(rows[: sample_rows(self.width)], self.reader)
 
     def _leave_out_totals(self) -> None:
         worded = [column for column in self.columns if column.words]

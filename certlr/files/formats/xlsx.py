@@ -44,6 +44,7 @@ def read_xlsx(content: bytes, options: ReadOptions, purpose: Purpose) -> Grid:
         values = _values(sheet)
         if _FORMULA.search(markup):
             _require_saved_values(sheet, _open(content, values=False)[sheet.title])
+            notes.append("Formulas count as their saved values, and are written back as those.")
         if not purpose.first_rules:
             _repeat_merged(values, [match.decode() for match in _MERGED.findall(markup)])
     skipped = min(options.skip_lines or 0, len(values))
@@ -184,7 +185,9 @@ def _has_excel_type(value: object) -> bool:
         return abs(value) < LONGEST_INTEGER
     if isinstance(value, datetime | time):
         return value.tzinfo is None
-    return isinstance(value, float | Decimal | date | timedelta)
+    if isinstance(value, float | Decimal):
+        return math.isfinite(value)
+    return isinstance(value, date | timedelta)
 
 
 def _rewrite(content: bytes, title: str, left: int, file: IO[bytes], revision: Revision) -> None:
