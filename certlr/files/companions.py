@@ -80,6 +80,7 @@ class Companion:
                 raise InputError(
                     f"{path} has {len(matrix):,} rows for the {count:,} {noun} of "
                     f"{self.main.path}, and the two files do not both have labels to match them by"
+                    + "".join(f". {note.rstrip('.')}" for note in self.table.layout.notes)
                 )
             self._require_same_empty_rows()
             return matrix

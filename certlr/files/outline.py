@@ -20,6 +20,7 @@ PREAMBLE_ROWS = 50
 #: A last row with no numbers is a note, and not a row of gaps, if it has this many words.
 SENTENCE_WORDS = 4
 YEAR = re.compile(r"(18|19|20)\d\d")
+_INFINITY = re.compile(r"\s*[+-]?inf(inity)?\s*", re.I)
 _REMARK = re.compile(
     r"(data )?(sources?|notes?|footnotes?|quelle|fuente|fonte|anmerkung|legend|copyright)\b"
     r"|(last )?updated?\b|data from\b|special values?\b|[*†‡©#]|\(\w\)|\[\w\]"
@@ -83,7 +84,7 @@ def sample_rows(width: int) -> int:
 
 def is_number(cell: str) -> bool:
     """Whether the cell is a number in any notation, for judging what kind of row it is in."""
-    if looks_numeric(cell) or looks_like_a_quantity(cell):
+    if looks_numeric(cell) or looks_like_a_quantity(cell) or _INFINITY.fullmatch(cell):
         return True
     return " " in cell.strip() and FLAGGED.fullmatch(cell.strip()) is not None
 
@@ -92,10 +93,10 @@ def is_word(cell: str) -> bool:
     return not (is_gap(cell) or is_number(cell) or cell.strip() == ":")
 
 
-def runs_through_years(row: list[str]) -> bool:
-    """Whether the row's numbers are three or more years, evenly spaced, upward or downward."""
+def runs_through_years(row: list[str], least: int = 3) -> bool:
+    """Whether the row's numbers are `least` or more years, evenly spaced, upward or downward."""
     numbers = [cell.strip().removesuffix(".0") for cell in row if is_number(cell)]
-    if len(numbers) < 3 or not all(map(YEAR.fullmatch, numbers)):
+    if len(numbers) < least or not all(map(YEAR.fullmatch, numbers)):
         return False
     steps = {int(later) - int(earlier) for earlier, later in pairwise(numbers)}
     return len(steps) == 1 and steps != {0}
@@ -145,7 +146,7 @@ def _count_preamble(rows: list[list[str]], width: int, numeric: set[int]) -> int
         cells = [row[at] for at in numeric]
         words = sum(map(is_word, cells))
         all_words = 2 * words >= len(cells) > 0 and not _has_number(cells)
-        return all_words or runs_through_years(row)
+        return all_words or runs_through_years(row, least=2 if is_word(row[0]) else 3)
 
     header = 0
     most_names = -1

@@ -209,6 +209,10 @@ WORKBOOKS = {
     "merged groups": lambda: workbook(
         [["tree", "size"], [None, "p", "q"], *ROWS[1:]], ["A1:A2", "B1:C1"]
     ),
+    "two years under details": lambda: workbook(
+        [["Data Source", "Made up"], [], ["Country", "Code", "2000", "2001"]]
+        + [[row[0], "X", *row[1:]] for row in ROWS[1:]]
+    ),
     "gzip": lambda: gzip.compress(workbook(ROWS)),
 }
 

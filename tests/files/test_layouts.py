@@ -233,6 +233,7 @@ def test_other_readings(read, content, options, expected):
         ("p,mass\n1,12 kg\n2,15 kg\n", "line 2, column 'mass': '12 kg' has a unit"),
         (f"p,q\n1,5\n2,{2**53 + 1}\n", "line 3, column 'q': '9007199254740993' is an integer"),
         (f"row,col,value\na,b,-{2**53 + 1}\n", "cannot hold exactly"),
+        ("p\ninf\n2\n3\n", "is inf"),
         ("p\n#DIV/0!\n2\n3\n", "line 2, column 'p'"),
         ("p,q\nND,ND\n1,2\nND,4\n5,6\n7,8\n", "line 2, column 'p'"),
     ],

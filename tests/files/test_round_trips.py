@@ -212,6 +212,11 @@ def test_parquet_keeps_its_types_and_index(tmp_path):
     ]
 
 
+def test_names_that_repeat_are_numbered_for_parquet(tmp_path):
+    (source := tmp_path / "in.csv").write_text("x,x,y\n1.5,2,3\n2.5,,6\n")
+    assert list(pd.read_parquet(filled(source, ".parquet", tmp_path))) == ["x", "x.1", "y"]
+
+
 def test_triples_in_parquet_gain_rows_of_the_same_types(tmp_path):
     table = pa.table({"user": [2**60 + 1, 2**60 + 2], "item": [date(2020, 1, d) for d in (1, 2)]})
     pq.write_table(table.append_column("rating", [[1.5, 2.5]]), source := tmp_path / "in.parquet")

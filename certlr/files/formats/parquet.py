@@ -5,6 +5,7 @@ import json
 from collections.abc import Sequence
 from decimal import Decimal
 from functools import partial
+from itertools import chain, count
 from types import ModuleType
 from typing import IO, TYPE_CHECKING, Any
 
@@ -139,9 +140,10 @@ def write_parquet(
 ) -> None:
     """A new file. It has no place for titles and footnotes but its metadata."""
     arrow = _module("pyarrow")
+    names = _distinct(names)
     table = arrow.table([_column(cells) for cells in columns], names=names)
     metadata: dict[bytes, bytes] = {}
-    if names[0] == "" and len(set(names)) == len(names):  # Row names, which pandas calls an index.
+    if names[0] == "":  # Row names, which pandas calls an index.
         frame = table.slice(0, 0).to_pandas().set_index("").rename_axis(None)
         schema = arrow.Schema.from_pandas(frame, preserve_index=True)
         table = arrow.table([*table.columns[1:], table.column(0)], names=schema.names)
@@ -149,6 +151,15 @@ def write_parquet(
     if remarks:
         metadata[b"remarks"] = "\n".join(remarks).encode(errors="replace")
     _module("pyarrow.parquet").write_table(table.replace_schema_metadata(metadata or None), file)
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """pandas cannot open a file whose names repeat, so a second `x` becomes `x.1`."""
+    taken: dict[str, None] = {}
+    for name in names:
+        numbered = (f"{name}.{number}" for number in count(1))
+        taken[next(n for n in chain([name], numbered) if n not in taken)] = None
+    return list(taken)
 
 
 def _column(cells: Sequence[object]) -> Any:
