@@ -8,6 +8,7 @@ import re
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -145,20 +146,29 @@ def _is_plain_whole(head: Sheet, field: int) -> bool:
 def _by_pandas(
     content: bytes, offset: int, delimiter: str, head: Sheet, fields: Fields
 ) -> tuple[Numbered, Numbered, Floats] | None:
+    from pandas.api.types import infer_dtype
+
     keys = (fields.rows[0], fields.column)
-    types = {at: "int64" if _is_plain_whole(head, at) else "str" for at in keys}
+    wholes = {at: "int64" for at in keys if _is_plain_whole(head, at)}
+    words = {at: "str" for at in keys if at not in wholes}
     is_quick = all(map(_SHORT_NUMBER.fullmatch, head.columns[fields.value].cells))
-    frame = _read_csv(
+    parse = partial(
+        _read_csv,
         content,
         offset,
         {fields.value: [*MISSING, "NA", "NaN", "NULL"]},
         sep=r"\s+" if delimiter == WHITESPACE else delimiter,
-        dtype=types | {fields.value: "float64"},
         decimal=head.reader.decimal,
         float_precision=None if is_quick else "round_trip",
     )
+    # pandas is far quicker at finding text than at being told of it, but may take 007 for 7.
+    frame = parse(dtype=wholes | {fields.value: "float64"})
     if frame is None or frame.shape[1] <= max(*keys, fields.value):
         return None
+    if any(infer_dtype(frame.iloc[:, at]) != "string" for at in words):
+        frame = parse(dtype=wholes | words | {fields.value: "float64"})
+        if frame is None:
+            return None
     # A short line would pass as a gap, so a file with gaps must have every delimiter.
     if frame.iloc[:, fields.value].hasnans:
         expected = len(frame) * (frame.shape[1] - 1)
@@ -205,7 +215,7 @@ def _by_label(keys: "pd.Series[Any]", purpose: Purpose) -> Numbered | None:
     if keys.dtype.kind in "iu":
         return _by_number(keys.to_numpy()) if keys.min() >= 0 else None
     codes, distinct = keys.factorize()
-    side = numbered([label(str(name)) for name in distinct], purpose.first_rules)
+    side = numbered([label(str(name)) for name in distinct.tolist()], purpose.first_rules)
     return None if "" in side.names else Numbered(side.places.astype(np.int32)[codes], side.names)
 
 

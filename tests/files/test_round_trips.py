@@ -260,7 +260,9 @@ def test_types_survive_a_change_of_format(tmp_path):
     assert cells[2] == ("2020-01-02 00:00:00+00:00", 7)
 
 
-@pytest.mark.parametrize("form", ["{},{},{}\n", "{}::{}::{}::978300760\n", "{};{};{};x y\r\n"])
+@pytest.mark.parametrize(
+    "form", ["{},{},{}\n", "0{},i{},{}\n", "{}::{}::{}::978300760\n", "{};{};{};x y\r\n"]
+)
 @pytest.mark.parametrize(
     "last",
     [("900", "1", value) for value in ("-0", "-.5", "123456789.012345", "1e3", "", "x", 2**53 + 1)]
@@ -270,7 +272,9 @@ def test_every_way_to_parse_long_triples_agrees(form, last, read, monkeypatch):
     rng = np.random.default_rng(0)
     users, items = np.divmod(rng.choice(90_000, 6000, replace=False), 300)
     lines = map(form.format, 3 * users, items, rng.normal(size=6000).round(3))
-    text = "".join([form.format("user", "item", "rating"), *lines, form.format(*last)])
+    text = "".join(
+        [form.replace("0{},i", "{},").format("user", "item", "rating"), *lines, form.format(*last)]
+    )
     text = text.replace(".", ",") if ";" in form else text
 
     def outcome():
@@ -285,7 +289,7 @@ def test_every_way_to_parse_long_triples_agrees(form, last, read, monkeypatch):
     assert outcome() == cell_by_cell
     monkeypatch.setattr(long_triples, "COMPILED_FROM_BYTES", 0)
     monkeypatch.setattr(long_triples, "COMPILED_FROM_LINES", 0)
-    if last[2] in ("-0", "-.5", "123456789.012345"):
+    if form[0] == "{" and last[2] in ("-0", "-.5", "123456789.012345"):
         monkeypatch.delattr(pd, "read_csv")
     assert outcome() == cell_by_cell
 
