@@ -69,7 +69,6 @@ class Sheet:
         self._set_body(dict(zip(self.places, body, strict=True)))
         if not purpose.first_rules:
             self._leave_out_totals()
-            self._settle_empty_rows()
 
     @property
     def has_header(self) -> bool:
@@ -163,8 +162,8 @@ class Sheet:
             left_out = set(self.total_places)
             self._set_body({at: row for at, row in self._body.items() if at not in left_out})
 
-    def _settle_empty_rows(self) -> None:
-        """A line such as `,,` is a row of gaps, unless rows have labels and so it is a spacer."""
+    def settle_empty_rows(self) -> None:
+        """In a table, a line such as `,,` is a row of gaps. Among labelled rows it is a spacer."""
         grid, keep = self.grid, self.options.keep_empty_rows
         first = self.header_places[-1] + 1 if self.has_header else self.places[0]
         blank = [at for at in range(first, self.places[-1]) if is_blank(grid.rows[at])]

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -61,7 +61,8 @@ class Table:
         roles = self.layout.roles
         left_out = [{"name": name, "reason": reason} for name, reason in roles.left_out]
         about = {"file": self.path.name, "layout": self.layout.name, "summary": summary}
-        return about | asdict(roles) | {"left_out": left_out, "notes": notes}
+        used = {"values": roles.values, "rows": roles.rows, "columns": roles.columns}
+        return about | used | {"target": roles.target, "left_out": left_out, "notes": notes}
 
     def source(self) -> dict[str, object]:
         """What a certificate records of where its data came from."""

@@ -18,6 +18,8 @@ TEXT, EMPTY, TOTAL, INDEX = "text", "empty", "a total", "an index"
 
 class Wide(Layout):
     def __init__(self, sheet: Sheet) -> None:
+        if not sheet.purpose.first_rules:
+            sheet.settle_empty_rows()
         self.sheet = sheet
         self.name = f"a table with{'' if sheet.has_header else 'out'} a header"
         self.notes = [*sheet.notes]
