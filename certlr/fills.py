@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from certlr.problems.conversion import column_ranges
 from certlr.problems.observations import Observations
 from certlr.problems.solutions import LowRank
 from certlr.problems.validation import Floats, Integers
@@ -48,7 +47,7 @@ def _as_index(names: Iterable[Hashable]) -> "pd.Index[Any]":
 def _clipping_ranges(data: Observations) -> tuple[Floats, Floats]:
     """Each column's observed range. An empty column gets that of the whole table."""
     labels = data.labels
-    low, high = column_ranges(data)
+    low, high = data.ranges(1)
     known = low <= high
     least = np.full(len(low), labels.own_units(low)[known].min())
     most = np.full(len(low), labels.own_units(high)[known].max())
@@ -101,7 +100,7 @@ def fill_warnings(
 
 
 def _out_of_range(data: Observations, point: LowRank, penalised: bool) -> Iterator[str]:
-    (low, high), labels = column_ranges(data), data.labels
+    (low, high), labels = data.ranges(1), data.labels
     stride = -(-data.shape[0] * data.shape[1] // MAX_INSPECTED_CELLS)
     counts, gaps, worst = np.zeros(data.shape[1], dtype=np.int64), 0, (0.0, 0, 0, 0.0)
     known = low <= high

@@ -66,8 +66,9 @@ def _compared(verdict: Verdict, certificate: Certificate, paths: list[FilePath])
         if digest(found) == digest(expected):
             if rules == source.rules[0]:
                 return verdict
-            caveat = "the file gives its data as certlr 0.1.0 read it, and is now read differently"
-            return replace(verdict, reason=f"{verdict.reason}; {caveat}")
+            note = "The file gives its data as certlr 0.1.0 read it, and is now read differently."
+            caveat = note if verdict.caveat is None else f"{verdict.caveat} {note}"
+            return replace(verdict, reason=f"{verdict.reason}. {note}", caveat=caveat)
         lacking = (set(expected) - set(found)) & FROM_OTHER_FILES
         if lacking and digest(found) == digest(
             {k: v for k, v in expected.items() if k not in lacking}

@@ -132,15 +132,17 @@ def _account(verdict: "Verdict", data: tuple[Path, ...]) -> Iterator[str]:
     yield f"VALID  {proof.problem}"
     yield f"  upper     {rounded_up(verdict.upper)}"
     yield f"  lower     {rounded_down(verdict.lower)}"
-    yield f"  gap       {gap_text(verdict.gap)}"
+    is_zero = proof.problem.counts_as_zero(verdict.upper)
+    zero = "  (the objective is zero, to within rounding)" if is_zero else ""
+    yield f"  gap       {gap_text(verdict.gap)}{zero}"
     if proof.source is not None:
         yield f"  source    {json.dumps(proof.source, ensure_ascii=False)}"
     if data:
         yield f"  data      matches {', '.join(map(str, data))}"
     elif proof.source is not None:
         yield "  data      not compared with the source; pass --data FILE to do so"
-    if caveat := verdict.reason.partition("; ")[2]:
-        yield f"  note      {caveat}"
+    if verdict.caveat is not None:
+        yield f"  note      {verdict.caveat}"
 
 
 @main.command()

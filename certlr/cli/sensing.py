@@ -55,7 +55,12 @@ def command(
 
     if count == 1:
         problem = CompressedSensing(
-            table.matrix(), vectors.values, tolerance=tolerance, gamma=gamma, weights=weight
+            table.matrix(),
+            vectors.values,
+            tolerance=tolerance,
+            gamma=gamma,
+            weights=weight,
+            labels=table.data.labels,
         )
         report = solving.solve(problem, tables, source(0), options, candidate)
         linear.deliver(report, tables, options)

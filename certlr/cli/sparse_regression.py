@@ -51,6 +51,7 @@ def command(
         values = table.target
     else:
         raise InputError("give b as a second file, TARGET, or name its column with --target")
-    problem = SparseRegression(table.matrix(), values, sparsity, ridge=ridge)
+    labels = table.data.labels
+    problem = SparseRegression(table.matrix(), values, sparsity, ridge=ridge, labels=labels)
     candidate = linear.read_candidate(options["candidate"], table)
     linear.deliver(solving.solve(problem, tables, source, options, candidate), tables, options)

@@ -75,7 +75,13 @@ def tuned(problem: Problem, options: Options) -> Problem:
     """Parameters that the command line gave stay as they are."""
     source = click.get_current_context().get_parameter_source
     fixed = [name for name in problem.parameters() if source(name) is ParameterSource.COMMANDLINE]
-    result = tune(problem, fixed=fixed, seed=options["seed"], time_limit=options["time_limit"])
+    result = tune(
+        problem,
+        fixed=fixed,
+        seed=options["seed"],
+        time_limit=options["time_limit"],
+        progress=options["progress"],
+    )
     chosen = " ".join(
         f"--{name.replace('_', '-')} {value:g}" for name, value in result.chosen.items()
     )

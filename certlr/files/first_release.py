@@ -4,14 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from certlr.problems.conversion import column_ranges
 from certlr.problems.observations import Observations
 
 
 def standardize_as_first_released(data: Observations, *, scale: bool) -> Observations:
     """Only a column whose values are all the same double counts as constant."""
     columns, width = data.per_sample(data.columns), data.shape[1]
-    low, high = column_ranges(data)
+    low, high = data.ranges(1)
     counts = np.bincount(columns, minlength=width)
     means = np.bincount(columns, data.sample_values, width) / np.maximum(counts, 1)
     values = data.sample_values - np.where(low == high, low, means)[columns]

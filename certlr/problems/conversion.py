@@ -225,7 +225,7 @@ def standardize(data: Any, *, scale: bool = True) -> Observations:
     """
     data = observe(data)
     columns, values, width = data.per_sample(data.columns), data.sample_values, data.shape[1]
-    (low, high), counts = column_ranges(data), np.bincount(columns, minlength=width)
+    (low, high), counts = data.ranges(1), np.bincount(columns, minlength=width)
     # bincount adds in a fixed order, so the same table gives the same bits on every machine.
     offset = np.bincount(columns, values, width) / np.maximum(counts, 1)
     varies = high - low > CONSTANT_SHARE * np.maximum(high, -low)
@@ -241,7 +241,3 @@ def standardize(data: Any, *, scale: bool = True) -> Observations:
     values = centred / spread[columns]
     repeats = None if data.repeats is None else (data.repeats[0], values[data.count :])
     return replace(data, values=values[: data.count], labels=labels, repeats=repeats)
-
-
-def column_ranges(data: Observations) -> tuple[Floats, Floats]:
-    return data.ranges(1)
