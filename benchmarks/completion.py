@@ -10,8 +10,8 @@ import certlr
 from benchmarks import real_data
 from benchmarks.harness import Rows, benchmark, data_file, fastest, isolated, met, seconds, timed
 from certlr.datasets import fertility, gaussian_completion, uniform_completion
-from certlr.text import gap_text, rounded_up
-from heuristics.threads import thread_count
+from certlr.reporting.text import gap_text, rounded_up
+from heuristics.machine.threads import thread_count
 
 
 def _certify(data: Any, rank: int, gap: float = 1e-4, **weights: float) -> certlr.GapReport:

@@ -6,7 +6,7 @@ import certlr
 from benchmarks.harness import Rows, benchmark, fastest, met, relative_error, seconds, timed
 from certlr import MinimumRankCompletion, NuclearNormCompletion
 from certlr.datasets import normal_completion
-from certlr.text import gap_text
+from certlr.reporting.text import gap_text
 
 
 @benchmark

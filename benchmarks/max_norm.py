@@ -9,8 +9,8 @@ from benchmarks import real_data
 from benchmarks.harness import Rows, benchmark, met, relative_error, seconds
 from certlr import MatrixCompletion, MaxNormCompletion
 from certlr.datasets import uneven_completion
-from certlr.text import gap_text
-from heuristics.factors import product_svd
+from certlr.reporting.text import gap_text
+from heuristics.algebra.factors import Factors
 
 
 def _estimators(data: Any, nuclear: float = 2e-4) -> dict[str, Any]:
@@ -34,7 +34,7 @@ def max_norm_errors() -> Rows:
             error = relative_error(report.solution, sample.truth)
             row[name] = f"{error:.2f} ({figure}), gap {gap_text(report.gap)}"
         row["Hybrid"] += f", {met(error <= figure + 0.03)}"
-        cut = product_svd(report.solution.left, report.solution.right).leading(5).factors()
+        cut = Factors(report.solution.left, report.solution.right).svd().leading(5).factors()
         yield row | {
             "Hybrid, cut to rank 5": f"{relative_error(certlr.LowRank(*cut), sample.truth):.2f}"
         }

@@ -12,9 +12,9 @@ from benchmarks import sensing
 from benchmarks.harness import Rows, benchmark, met, seconds, timed
 from benchmarks.sparse_low_rank import instance
 from certlr.cli.executors import executor_of
-from certlr.strategies.sparse_low_rank.branching import SupportBrancher
-from certlr.text import gap_text
-from relaxations import split_nodes
+from certlr.reporting.text import gap_text
+from relaxations.decomposition import split_nodes
+from relaxations.decomposition.branching import SupportBrancher
 from tests import oracles
 
 # n, rank, sparsity: the published seconds to a gap of 5%.

@@ -7,7 +7,7 @@ import numpy as np
 import certlr
 from benchmarks.harness import Rows, benchmark, data_file, fastest, met, seconds
 from certlr import CompressedSensing
-from certlr.text import gap_text
+from certlr.reporting.text import gap_text
 
 BASELINES = ("omp", "bpd", "irwl1", "rounding")
 

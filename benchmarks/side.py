@@ -8,7 +8,7 @@ import certlr
 from benchmarks import real_data
 from benchmarks.harness import Rows, benchmark, isolated, met, relative_error, seconds
 from certlr import InductiveCompletion, PredictiveCompletion, datasets
-from certlr.text import gap_text
+from certlr.reporting.text import gap_text
 
 
 def _predictive(sizes: tuple[int, int, int, int], seed: int) -> tuple[Any, Any]:

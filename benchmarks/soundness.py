@@ -10,7 +10,7 @@ from typing import Any
 import certlr
 from benchmarks.harness import Rows, benchmark, isolated, met, seconds
 from certlr import datasets
-from certlr.problems import PROBLEMS
+from certlr.registry import PROBLEMS
 
 ROOT = Path(__file__).parents[1]
 TRIALS = 1_000_000

@@ -19,7 +19,7 @@ from benchmarks.harness import (
 )
 from certlr import SparsePlusLowRank
 from certlr.datasets import sparse_low_rank
-from certlr.text import gap_text
+from certlr.reporting.text import gap_text
 
 
 def instance(size: int, rank: int, sparsity: int, seed: int, **ridges: float) -> SparsePlusLowRank:

@@ -1,5 +1,6 @@
-"""Upper bounds: arrays in, arrays out. Internal to certlr.
+"""Upper bounds: methods that look for good points. They are internal to certlr.
 
-Each algorithm is a generator of its iterates, so the caller decides when to stop and what to show.
-The objective values that they yield are estimates, never bounds.
+Each family of problems has a folder, with its loss and its heuristics. `iterates` defines the one
+shape that they all have. Nothing here is trusted: an objective is an estimate until the checker
+has proven it.
 """

@@ -11,7 +11,7 @@ from itertools import count
 import numpy as np
 import pytest
 
-from certlr.proof import ball
+from certlr.proof.arithmetic import ball
 
 #: Every operation of ball arithmetic makes its result with one of these.
 FINISHERS = ("_rounded", "_summed")

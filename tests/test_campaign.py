@@ -7,7 +7,8 @@ from dataclasses import replace
 import pytest
 from campaign import Mix, Unsound, examine, judging
 
-from certlr.problems import PROBLEMS, Problem
+from certlr.problems import Problem
+from certlr.registry import PROBLEMS
 
 SLICE = Mix(points=20, witnesses=15, claims=3)
 

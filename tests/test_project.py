@@ -19,8 +19,9 @@ def python(script, **options):
 
 
 def test_the_checker_imports_only_what_a_sceptic_must_trust():
-    allowed = ("numpy", "scipy", "certlr.problems", "certlr.proof")
-    for path in [*ROOT.glob("certlr/proof/*.py"), *ROOT.glob("certlr/problems/*.py")]:
+    allowed = ("numpy", "scipy", "certlr.problems", "certlr.proof", "certlr.registry")
+    allowed += ("certlr.hints", "certlr.inputs", "certlr.solutions")  # What they give is checked.
+    for path in [*ROOT.glob("certlr/proof/**/*.py"), *ROOT.glob("certlr/problems/*.py")]:
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
             for name in [node.module] if isinstance(node, ast.ImportFrom) else names:

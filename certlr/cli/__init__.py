@@ -1,6 +1,5 @@
 """The command line. Nothing heavy is imported until a command needs it."""
 
-import importlib
 import io
 import json
 import sys
@@ -11,7 +10,6 @@ from typing import TYPE_CHECKING, TextIO, cast
 
 import click
 
-from certlr import __version__
 from certlr.cli.terminal import (
     DATA_FILE,
     EXISTING_FILE,
@@ -23,10 +21,12 @@ from certlr.cli.terminal import (
     say,
     tell,
 )
-from certlr.text import gap_text, rounded_down, rounded_up
+from certlr.registry import PROBLEMS, part_of
+from certlr.reporting.text import gap_text, rounded_down, rounded_up
+from certlr.version import __version__
 
 if TYPE_CHECKING:
-    from certlr.proof.certificate import Verdict
+    from certlr.certificate import Verdict
 
 
 class _Main(click.Group):
@@ -54,20 +54,15 @@ class _Main(click.Group):
 
 
 class _Problems(click.Group):
-    """One subcommand for each registered problem, from the file named after it."""
+    """One subcommand for each registered problem."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        from certlr.problems import PROBLEMS
-
         return list(PROBLEMS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
-        from certlr.problems import PROBLEMS
-
         if cmd_name not in PROBLEMS:
             ctx.fail(f"No problem is called {cmd_name!r}; choose from {', '.join(PROBLEMS)}.")
-        module = importlib.import_module(f"certlr.cli.{PROBLEMS[cmd_name].module()}")
-        command: click.Command = module.command
+        command: click.Command = part_of(cmd_name, "command")
         return command
 
 
@@ -108,7 +103,7 @@ def path() -> None:
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def verify(certificate: Path, data: tuple[Path, ...], as_json: bool) -> None:
     """Check a certificate, with no solver."""
-    from certlr import verification
+    from certlr.api import verification
 
     verdict = verification.verify(certificate, data=data or None)
     is_uncompared = isinstance(verdict, verification.Uncompared)
@@ -149,12 +144,12 @@ def _account(verdict: "Verdict", data: tuple[Path, ...]) -> Iterator[str]:
 @click.argument("problem", required=False)
 def methods(problem: str | None) -> None:
     """List the heuristics and relaxations on offer."""
-    from certlr.parts import methods as listed
-    from certlr.problems import PROBLEMS
-    from certlr.problems.validation import one_of
+    from certlr.api.methods import methods as listed
+    from certlr.inputs.errors import one_of
 
     for name in PROBLEMS if problem is None else [one_of("problem", problem, PROBLEMS)]:
-        say(name + "".join(f"\n  {line}" for line in str(listed(PROBLEMS[name])).splitlines()))
+        lines = str(listed(part_of(name, "problem"))).splitlines()
+        say(name + "".join(f"\n  {line}" for line in lines))
 
 
 @main.command()

@@ -6,18 +6,20 @@ from pathlib import Path
 import click
 import numpy as np
 
-from certlr.certification import certify
+from certlr.api.certification import certify
+from certlr.api.verification import verify
 from certlr.cli.filling import write_filled
+from certlr.cli.inputs import Inputs
 from certlr.cli.outputs import Delivery, require_paths
-from certlr.cli.solving import sourced
 from certlr.cli.terminal import EXIT_INVALID, say, tell
 from certlr.datasets.bundled import FERTILITY_CREDIT, FERTILITY_FILE
 from certlr.files import ReadOptions, Table, read_table
 from certlr.problems import MatrixCompletion
-from certlr.report import GapReport
-from certlr.verification import verify
+from certlr.reporting.report import GapReport
 
+#: The model that the demonstration fits.
 RANK, NUCLEAR = 2, 4.0
+#: A corner of the table that fits in 80 columns of text.
 SHOWN_ROWS, SHOWN_COLUMNS = 5, (0, 10, 20, 30, 40, 49, 51)
 
 
@@ -31,7 +33,7 @@ def run_demo(output: Path | None, certificate: Path | None) -> None:
             arguments = f"--rank {RANK} --nuclear {NUCLEAR:g} --standardize"
             say(f"{FERTILITY_CREDIT}.\n$ certlr certify completion fertility.csv {arguments}\n")
         problem = MatrixCompletion(table.data, RANK, nuclear=NUCLEAR)
-        report = sourced(certify(problem), table.source())
+        report = Inputs(table).recorded_in(certify(problem))
         with delivery.attempt("to standard output"):
             say(f"{report}\n")
             say("\n".join(_some_fills(report, table)))

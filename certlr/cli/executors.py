@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from certlr.extras import optional
 from certlr.problems.validation import InputError
 
+#: A scheduler that is running answers well within this, and a mistyped address fails soon.
 CONNECT_SECONDS = 10
 
 

@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from certlr.cli import inputs, outputs, solving
+from certlr.cli.inputs import Inputs
 from certlr.cli.options import FillingOptions
 from certlr.cli.outputs import Delivery
 from certlr.cli.terminal import tell
 from certlr.files import Table
-from certlr.files.companions import Companion
-from certlr.fills import undetermined
 from certlr.problems import (
     InductiveCompletion,
     MatrixCompletion,
@@ -22,8 +21,9 @@ from certlr.problems import (
     SparsePlusLowRank,
 )
 from certlr.problems.validation import Floats, InputError
-from certlr.report import GapReport
-from certlr.text import counted
+from certlr.reporting.fills import undetermined
+from certlr.reporting.report import GapReport
+from certlr.reporting.text import counted
 
 
 def read(
@@ -46,34 +46,30 @@ def read(
 
 def run(problem: Problem, table: Table, options: FillingOptions) -> None:
     """Certify, print, and write what was asked for."""
-    report = solve(problem, table, options)
+    files = Inputs(table)
+    report = solve(problem, files, options)
     with Delivery() as delivery:
-        deliver(delivery, report, [table], options)
+        deliver(delivery, report, files, options)
 
 
-def solve(
-    problem: Problem, table: Table, options: FillingOptions, companion: Companion | None = None
-) -> GapReport:
-    tables, source = [table], table.source()
-    if companion is not None:
-        tables.append(companion.table)
-        source["companions"] = [companion.source()]
-    candidate = inputs.read_candidate(options["candidate"], table)
-    return solving.solve(problem, tables, source, options, candidate)
+def solve(problem: Problem, files: Inputs, options: FillingOptions) -> GapReport:
+    candidate = inputs.read_candidate(options["candidate"], files.main)
+    return solving.solve(problem, files, options, candidate)
 
 
 def deliver(
     delivery: Delivery,
     report: GapReport,
-    tables: Sequence[Table],
+    files: Inputs,
     options: FillingOptions,
     lines: Sequence[str] = (),
 ) -> None:
-    delivery.present(report, options, tables, lines=lines)
+    """Print the result with any further `lines`, and write the filled table."""
+    delivery.present(report, options, files, lines=lines)
     if (output := options["output"]) is not None:
         with delivery.attempt(f"the table to {output}"):
             clip, fit, fill_all = options["clip"], options["fit"], options["fill_all"]
-            write_filled(report, tables[0], output, clip=clip, fit=fit, fill_all=fill_all)
+            write_filled(report, files.main, output, clip=clip, fit=fit, fill_all=fill_all)
 
 
 def write_filled(
@@ -85,6 +81,7 @@ def write_filled(
     fit: bool = False,
     fill_all: bool = False,
 ) -> None:
+    """Write the table with its gaps filled, or with `fit`, the fit in every cell."""
     if report.solution is None:
         tell(f"There is no feasible answer, so {output} was not written.")
         return

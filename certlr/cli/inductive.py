@@ -8,8 +8,9 @@ import click
 from certlr.cli import filling, inputs, outputs, solving
 from certlr.cli.options import FillingOptions, filling_options
 from certlr.cli.terminal import DATA_FILE, NEW_FILE
+from certlr.inputs.limits import require_dense
 from certlr.problems import InductiveCompletion
-from certlr.problems.validation import InputError, require_dense
+from certlr.problems.validation import InputError
 
 
 @click.command("inductive")
@@ -46,10 +47,10 @@ def command(
         require_dense((table.data.shape[0], len(names)), "the new columns", "list fewer")
         outputs.require_room(new_columns, table.data.shape[0], len(names))
     problem = InductiveCompletion(table.data, rank, features=known and known.values, gamma=gamma)
-    report = filling.solve(problem, table, options, known)
+    files = inputs.Inputs(table, [known] if known else [])
+    report = filling.solve(problem, files, options)
     with outputs.Delivery() as delivery:
-        filling.deliver(delivery, report, [table, known.table] if known else [table], options)
+        filling.deliver(delivery, report, files, options)
         if new_columns is not None:
-            with delivery.attempt(f"the new columns to {new_columns}"):
-                values = report.solution.complete(unseen)
-                outputs.write_by_row(new_columns, table, names, values, "the new columns")
+            with delivery.writing("the new columns", new_columns):
+                outputs.write_by_row(new_columns, table, names, report.solution.complete(unseen))

@@ -1,7 +1,7 @@
 """Reading a command's files, and saying what was understood."""
 
-from collections.abc import Mapping
-from dataclasses import fields, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,33 @@ from certlr.cli.terminal import tell
 from certlr.files import Purpose, ReadOptions, Table, read_table, writing
 from certlr.files.companions import Companion
 from certlr.files.table import with_empty_columns
-from certlr.fills import undetermined
 from certlr.problems.validation import Floats, InputError
+from certlr.reporting.fills import undetermined
+from certlr.reporting.report import GapReport
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The files that a problem was made from."""
+
+    main: Table
+    companions: Sequence[Companion] = ()
+
+    @property
+    def tables(self) -> list[Table]:
+        return [self.main, *(companion.table for companion in self.companions)]
+
+    def readings(self) -> dict[str, object]:
+        """For JSON: how the main file was read, with any others under `companions`."""
+        main, *others = (table.reading() for table in self.tables)
+        return {"reading": main | {"companions": others}}
+
+    def recorded_in(self, report: GapReport) -> GapReport:
+        """The report, with a certificate that says where its data came from."""
+        source = self.main.source()
+        if self.companions:
+            source["companions"] = [companion.source() for companion in self.companions]
+        return replace(report, certificate=replace(report.certificate, source=source))
 
 
 def read(
@@ -33,9 +58,11 @@ def read(
     return table
 
 
-def read_companion(path: Path, main: Table, array: str, axis: int = 0) -> Companion:
+def read_companion(
+    path: Path, main: Table, array: str, axis: int = 0, column: int | None = None
+) -> Companion:
     """Read a file whose rows go with the main file's rows or columns, and say how."""
-    companion = Companion.beside(main, path, array, axis)
+    companion = Companion.beside(main, path, array, axis, column)
     tell("\n".join(companion.describe()))
     return companion
 

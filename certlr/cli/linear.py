@@ -5,16 +5,19 @@ from pathlib import Path
 
 import numpy as np
 
-from certlr.cli import inputs, outputs
+from certlr.cli import inputs, outputs, solving
+from certlr.cli.inputs import Inputs
 from certlr.cli.options import Options
 from certlr.cli.outputs import Delivery
 from certlr.cli.terminal import tell
 from certlr.files import Table, write_records
 from certlr.files.companions import Companion
+from certlr.problems import Problem
 from certlr.problems.validation import Floats, InputError
-from certlr.report import GapReport
-from certlr.text import counted
+from certlr.reporting.report import GapReport
+from certlr.reporting.text import counted
 
+#: The terminal lists this many entries of x, so that the result fits on a screen.
 SHOWN_ENTRIES = 20
 
 
@@ -27,7 +30,7 @@ def read_matrix(path: Path, options: Options, target: str | None = None) -> Tabl
 
 
 def read_vector(path: Path, matrix: Table, array: str, axis: int) -> Companion:
-    vector = inputs.read_companion(path, matrix, array, axis)
+    vector = inputs.read_companion(path, matrix, array, axis, column=0)
     if vector.values.shape[1] != 1:
         raise InputError(
             f"{path} has {vector.values.shape[1]} columns of numbers; it needs one. If its commas "
@@ -54,10 +57,12 @@ def entries(report: GapReport, matrix: Table) -> tuple[dict[str, object], list[s
     return {"support": names, "values": values}, lines + ["  ..."] * (len(used) > SHOWN_ENTRIES)
 
 
-def deliver(report: GapReport, tables: Sequence[Table], options: Options) -> None:
+def run(problem: Problem, files: Inputs, options: Options, candidate: Floats | None) -> None:
+    """Certify, print, and write what was asked for."""
+    report = solving.solve(problem, files, options, candidate)
     with Delivery() as delivery:
-        delivery.present(report, options, tables, *entries(report, tables[0]))
-        write_solutions(delivery, options["output"], tables[0], {"x": report})
+        delivery.present(report, options, files, *entries(report, files.main))
+        write_solutions(delivery, options["output"], files.main, {"x": report})
 
 
 def write_solutions(
@@ -70,9 +75,8 @@ def write_solutions(
         tell(f"There is no feasible x, so {path} was not written.")
         return
     width = matrix.data.shape[1]
-    columns: dict[str, Sequence[object]] = {"": [*map(matrix.data.labels.column, range(width))]}
+    columns: dict[str, Sequence[object]] = {"": matrix.names(1)}
     for name, report in reports.items():
         columns[name] = [""] * width if report.solution is None else report.solution.tolist()
-    with delivery.attempt(f"x to {path}"):
+    with delivery.writing("x", path):
         write_records(path, columns.items())
-        tell(f"Wrote x to {path}.")

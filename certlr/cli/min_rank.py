@@ -6,11 +6,12 @@ from typing import Unpack
 import click
 
 from certlr.cli import filling
+from certlr.cli.inputs import Inputs
 from certlr.cli.options import FillingOptions, filling_options
 from certlr.cli.outputs import Delivery
 from certlr.cli.terminal import DATA_FILE
 from certlr.problems import MinimumRankCompletion
-from certlr.report import GapReport
+from certlr.reporting.report import GapReport
 
 
 @click.command("min-rank")
@@ -22,11 +23,11 @@ def command(
     file: Path, noise: float | None, rank_hint: int | None, **options: Unpack[FillingOptions]
 ) -> None:
     """Find the least rank of any matrix that is within NOISE of a table."""
-    table = filling.read(file, options)
-    problem = MinimumRankCompletion(table.data, noise=noise, rank_hint=rank_hint)
-    report = filling.solve(problem, table, options)
+    files = Inputs(filling.read(file, options))
+    problem = MinimumRankCompletion(files.main.data, noise=noise, rank_hint=rank_hint)
+    report = filling.solve(problem, files, options)
     with Delivery() as delivery:
-        filling.deliver(delivery, report, [table], options, _in_words(report))
+        filling.deliver(delivery, report, files, options, _in_words(report))
 
 
 def _in_words(report: GapReport) -> list[str]:

@@ -6,9 +6,9 @@ from typing import NotRequired, TypedDict
 
 import click
 
+from certlr.api.choices import SOLVER_NAMES
 from certlr.cli.terminal import DATA_FILE, NEW_FILE
-from certlr.problems.conversion import DUPLICATE_RULES
-from certlr.strategies.base import SOLVERS
+from certlr.inputs.entries import DUPLICATE_RULES
 
 Command = Callable[..., None]
 Decorator = Callable[[Command], Command]
@@ -98,7 +98,7 @@ solving_options = together(
     click.option("--seed", default=0, show_default=True, help="Seeds every random choice."),
     click.option("--heuristic", help="Use only this one; see `certlr methods`."),
     click.option("--relaxation", help="Use only this one; see `certlr methods`."),
-    click.option("--solver", type=click.Choice(SOLVERS), default="auto", show_default=True),
+    click.option("--solver", type=click.Choice(SOLVER_NAMES), default="auto", show_default=True),
     click.option("--branch/--no-branch", default=None, help="[default: while it gains]"),
     click.option("--node-limit", type=int, help="End the search after this many nodes."),
     click.option("--patience", type=int, help="... or after this many without a better point."),

@@ -11,13 +11,14 @@ from typing import Self
 
 import click
 
+from certlr.cli.inputs import Inputs
 from certlr.cli.options import Options
 from certlr.cli.terminal import EXIT_CLOSED_PIPE, EXIT_INTERRUPTED, BadInput, say, tell
 from certlr.extras import optional
 from certlr.files import Table, write_records, writing
 from certlr.problems.validation import Floats, InputError
-from certlr.report import GapReport
-from certlr.text import counted
+from certlr.reporting.report import GapReport
+from certlr.reporting.text import counted
 
 
 def require_writable(
@@ -26,16 +27,18 @@ def require_writable(
     """Check a command's own further files, and those that any command can have."""
     if options["report"] is not None:
         optional("matplotlib", "plot", "--report")
+    for table in filter(None, [*outputs, options["output"]]):
+        writing.require_format(table)
     usual = [options["output"], options["certificate"], options["checkpoint"], options["report"]]
     require_paths([*outputs, *usual], [*inputs, options["candidate"]])
 
 
 def require_paths(outputs: Sequence[Path | None], inputs: Sequence[Path | None]) -> None:
+    """Refuse an output that cannot be written, or would overwrite an input or another output."""
     targets = [path for path in outputs if path is not None]
     for path in targets:
         if str(path) == "-":
             raise InputError("results go to files, not to standard output; name one, or use --json")
-        writing.require_format(path)
         folder = path.resolve().parent
         if path.exists() and not path.is_file():
             raise InputError(f"cannot write {path}: it is not a regular file")
@@ -91,11 +94,18 @@ class Delivery:
             cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
             self._failures.append(f"could not write {what}: {cause}")
 
+    @contextmanager
+    def writing(self, what: str, path: Path) -> Iterator[None]:
+        """An attempt to write a file, which is announced if it succeeds."""
+        with self.attempt(f"{what} to {path}"):
+            yield
+            tell(f"Wrote {what} to {path}.")
+
     def present(
         self,
         report: GapReport,
         options: Options,
-        tables: Sequence[Table],
+        files: Inputs,
         details: Mapping[str, object] | None = None,
         lines: Sequence[str] = (),
     ) -> None:
@@ -106,15 +116,14 @@ class Delivery:
         is_saved = self.save(report, options["certificate"])
         if options["as_json"]:
             with self.attempt("the result to standard output"):
-                say(json.dumps(report.to_dict() | dict(details or {}) | readings(tables)))
+                say(json.dumps(report.to_dict() | dict(details or {}) | files.readings()))
         else:
             self.print(report, lines)
         if (page := options["report"]) is not None:
-            with self.attempt(f"the report to {page}"):
-                read_as = [f"{table.path.name}. {table.layout.roles}" for table in tables]
+            with self.writing("the report", page):
+                read_as = [f"{table.path.name}. {table.layout.roles}" for table in files.tables]
                 annotated = replace(report, notes=(*report.notes, *read_as))
                 annotated.save_html(page, certificate=options["certificate"] if is_saved else None)
-                tell(f"Wrote the report to {page}.")
 
     def print(self, report: GapReport, lines: Sequence[str] = (), title: str | None = None) -> None:
         with self.attempt("the result to standard output"):
@@ -132,12 +141,6 @@ class Delivery:
         return False
 
 
-def readings(tables: Sequence[Table]) -> dict[str, object]:
-    """For JSON: how the main file was read, with any others under `companions`."""
-    main, *others = (table.reading() for table in tables)
-    return {"reading": main | {"companions": others}}
-
-
 def write_table(table: Table, path: Path, values: Floats, what: str, *, gaps_only: bool) -> None:
     marked = table.write(path, values, gaps_only=gaps_only)
     tell(f"Wrote {what} to {path}.")
@@ -145,11 +148,9 @@ def write_table(table: Table, path: Path, values: Floats, what: str, *, gaps_onl
         tell(f"Put ' before {counted(marked, 'cell')} that a spreadsheet would run as a formula.")
 
 
-def write_by_row(path: Path, table: Table, names: Sequence[str], values: Floats, what: str) -> None:
+def write_by_row(path: Path, table: Table, names: Sequence[str], values: Floats) -> None:
     """A new table with the data's rows and other columns."""
-    rows = [table.data.labels.row(row) for row in range(len(values))]
-    write_records(path, [("", rows), *zip(names, values.T.tolist(), strict=True)])
-    tell(f"Wrote {what} to {path}.")
+    write_records(path, [("", table.names(0)), *zip(names, values.T.tolist(), strict=True)])
 
 
 def require_room(path: Path | None, records: int, fields: int) -> None:

@@ -40,11 +40,11 @@ def command(
     problem = PredictiveCompletion(
         table.data, targets.values, rank, side_weight=side_weight, nuclear=nuclear
     )
-    report = filling.solve(problem, table, options, targets)
+    files = inputs.Inputs(table, [targets])
+    report = filling.solve(problem, files, options)
     with outputs.Delivery() as delivery:
-        filling.deliver(delivery, report, [table, targets.table], options)
+        filling.deliver(delivery, report, files, options)
         if predictions is not None:
-            with delivery.attempt(f"the predictions to {predictions}"):
-                names = [*map(targets.table.data.labels.column, range(targets.values.shape[1]))]
+            with delivery.writing("the predictions", predictions):
                 values = report.solution.predict()
-                outputs.write_by_row(predictions, table, names, values, "the predictions")
+                outputs.write_by_row(predictions, table, targets.table.names(1), values)

@@ -2,21 +2,30 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Unpack
+from typing import TypedDict, Unpack
 
 import click
 
+from certlr.api.many import certify_many
 from certlr.cli import inputs, linear, outputs, solving, sweeps
 from certlr.cli.executors import executor_of
+from certlr.cli.inputs import Inputs
 from certlr.cli.options import Options, linear_options
 from certlr.cli.outputs import Delivery
 from certlr.cli.terminal import DATA_FILE, say
-from certlr.files import Table
-from certlr.many import certify_many
 from certlr.problems import CompressedSensing
-from certlr.problems.validation import InputError
-from certlr.report import GapReport
+from certlr.problems.validation import Floats, InputError
+from certlr.reporting.report import GapReport
+
+
+class _Terms(TypedDict):
+    """What every column of measurements has in common, besides the matrix."""
+
+    tolerance: float | None
+    gamma: float | None
+    weights: Floats | float
 
 
 @click.command("sensing")
@@ -42,28 +51,17 @@ def command(
     paths = [matrix, measurements, weights]
     outputs.require_writable([], paths, options)
     table = linear.read_matrix(matrix, options)
-    vectors = inputs.read_companion(measurements, table, "measurements")
-    weighting = None if weights is None else linear.read_vector(weights, table, "weights", 1)
-    weight = 1.0 if weighting is None else weighting.values[:, 0]
-    tables = [table, vectors.table, *([weighting.table] if weighting else [])]
+    vectors = inputs.read_companion(measurements, table, "measurements", column=0)
+    weighting = [] if weights is None else [linear.read_vector(weights, table, "weights", 1)]
+    files = Inputs(table, [vectors, *weighting])
+    weight = weighting[0].values[:, 0] if weighting else 1.0
+    terms = _Terms(tolerance=tolerance, gamma=gamma, weights=weight)
     candidate = linear.read_candidate(options["candidate"], table)
     count = vectors.values.shape[1]
-
-    def source(column: int) -> dict[str, object]:
-        companions = [vectors.source(column), *([weighting.source(0)] if weighting else [])]
-        return table.source() | {"companions": companions}
-
     if count == 1:
-        problem = CompressedSensing(
-            table.matrix(),
-            vectors.values,
-            tolerance=tolerance,
-            gamma=gamma,
-            weights=weight,
-            labels=table.data.labels,
-        )
-        report = solving.solve(problem, tables, source(0), options, candidate)
-        linear.deliver(report, tables, options)
+        labels = table.data.labels
+        problem = CompressedSensing(table.matrix(), vectors.values, labels=labels, **terms)
+        linear.run(problem, files, options, candidate)
         return
     if options["tune"] or options["report"] or sweeps.swept(options):
         raise InputError("--tune, --report and sweeps take one column of measurements")
@@ -73,30 +71,23 @@ def command(
     outputs.require_writable(proofs, paths, options)
     outputs.require_room(options["output"], table.data.shape[1], count)
     with executor_of(options["workers"], options["scheduler"]) as executor:
-        found = certify_many(
-            table.matrix(),
-            vectors.values,
-            tolerance=tolerance,
-            gamma=gamma,
-            weights=weight,
-            executor=executor,
-            candidate=candidate,
-            **solving.settings(options),
-        )
-    names = [vectors.table.data.labels.column(at) for at in range(count)]
+        settings = solving.settings(options)
+        settings.update(executor=executor, candidate=candidate)
+        found = certify_many(table.matrix(), vectors.values, **terms, **settings)
+    names = vectors.table.names(1)
     names = names if len(set(names) - {""}) == count else numbers
-    reports = {names[at]: solving.sourced(report, source(at)) for at, report in enumerate(found)}
-    _deliver_many(reports, proofs, tables, options)
+    reports = {
+        names[at]: Inputs(table, [replace(vectors, column=at), *weighting]).recorded_in(report)
+        for at, report in enumerate(found)
+    }
+    _deliver_many(reports, proofs, files, options)
 
 
 def _deliver_many(
-    reports: Mapping[str, GapReport],
-    proofs: Sequence[Path | None],
-    tables: Sequence[Table],
-    options: Options,
+    reports: Mapping[str, GapReport], proofs: Sequence[Path | None], files: Inputs, options: Options
 ) -> None:
     """The JSON object is that of the widest gap, with every column's under `reports`."""
-    matrix = tables[0]
+    matrix = files.main
     with Delivery() as delivery:
         for report, proof in zip(reports.values(), proofs, strict=True):
             delivery.save(report, proof)
@@ -108,4 +99,4 @@ def _deliver_many(
         with delivery.attempt("the result to standard output"):
             each = {name: r.to_dict() | linear.entries(r, matrix)[0] for name, r in reports.items()}
             widest = max(reports, key=lambda name: reports[name].gap)
-            say(json.dumps(each[widest] | {"reports": each} | outputs.readings(tables)))
+            say(json.dumps(each[widest] | {"reports": each} | files.readings()))

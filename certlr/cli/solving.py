@@ -1,40 +1,32 @@
 """The solve itself, as every `certlr certify` subcommand runs it."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, TypeVar
 
 import click
 
-from certlr.certification import certify
+from certlr.api.certification import certify
 from certlr.cli import sweeps
 from certlr.cli.executors import executor_of
+from certlr.cli.inputs import Inputs
 from certlr.cli.options import Options
-from certlr.files import Table
 from certlr.problems import Problem
 from certlr.problems.validation import Floats, InputError
-from certlr.report import GapReport
+from certlr.reporting.report import GapReport
 
 Number = TypeVar("Number", int, float)
 SOLVING = ("gap", "time_limit", "seed", "heuristic", "relaxation", "solver", "progress")
 SEARCHING = ("node_limit", "patience", "checkpoint")
 
 
-def solve(
-    problem: Problem,
-    tables: Sequence[Table],
-    source: Mapping[str, object],
-    options: Options,
-    candidate: Floats | None,
-) -> GapReport:
+def solve(problem: Problem, files: Inputs, options: Options, candidate: Floats | None) -> GapReport:
     """Certify, and record in the certificate where the data came from."""
     problem = sweeps.tuned(problem, options) if options["tune"] else problem
     with executor_of(options["workers"], options["scheduler"]) as executor:
         if sweeps.swept(options):
-            sweeps.print_path(problem, tables, options, settings(options) | {"executor": executor})
+            sweeps.print_path(problem, files, options, settings(options) | {"executor": executor})
             raise click.exceptions.Exit(0)
         report = certify(problem, executor=executor, candidate=candidate, **settings(options))
-        return sourced(report, source)
+        return files.recorded_in(report)
 
 
 def needed(name: str, value: Number | None, options: Options) -> Number:
@@ -48,7 +40,3 @@ def settings(options: Options) -> dict[str, Any]:
     """The keyword arguments for `certify`."""
     chosen = {name: value for name, value in options.items() if name in SOLVING + SEARCHING}
     return chosen | {"branch": "auto" if options["branch"] is None else options["branch"]}
-
-
-def sourced(report: GapReport, source: Mapping[str, object]) -> GapReport:
-    return replace(report, certificate=replace(report.certificate, source=source))

@@ -6,16 +6,18 @@ from typing import Unpack
 import click
 import numpy as np
 
+from certlr.api.cross_validation import bi_cross_validate
 from certlr.cli import filling, inputs, outputs, solving, sweeps
 from certlr.cli.options import Options, fill_all_option, reading_options, solving_options
 from certlr.cli.terminal import DATA_FILE, NEW_FILE, tell
-from certlr.cross_validation import bi_cross_validate
 from certlr.files import Table, write_records
+from certlr.inputs.limits import require_dense
 from certlr.problems import SparsePlusLowRank
-from certlr.problems.solutions import Decomposition
-from certlr.problems.validation import InputError, require_dense
-from certlr.text import counted
+from certlr.problems.validation import InputError
+from certlr.reporting.text import counted
+from certlr.solutions import Decomposition
 
+#: The terminal lists this many outliers, so that the result fits on a screen.
 SHOWN_OUTLIERS = 10
 
 
@@ -73,12 +75,13 @@ def command(
         choice = bi_cross_validate(problem, seed=options["seed"], time_limit=options["time_limit"])
         tell(f"Chose the ridge weights by bi-cross-validation on {counted(choice.folds, 'fold')}.")
         problem = choice.problem
-    report = solving.solve(problem, [table], table.source(), options, candidate)
+    files = inputs.Inputs(table)
+    report = solving.solve(problem, files, options, candidate)
     found = report.solution
     shown = _outliers(table, found, SHOWN_OUTLIERS)
     with outputs.Delivery() as delivery:
         lines = _listing(shown, len(found.cells))
-        delivery.present(report, options, [table], {"largest_outliers": shown}, lines)
+        delivery.present(report, options, files, {"largest_outliers": shown}, lines)
         if output is not None:
             with delivery.attempt(f"the low-rank part to {output}"):
                 values = filling.own_fit(table, found.low_rank.dense())

@@ -6,6 +6,7 @@ from typing import Unpack
 import click
 
 from certlr.cli import linear, outputs, solving
+from certlr.cli.inputs import Inputs
 from certlr.cli.options import Options, linear_options
 from certlr.cli.terminal import DATA_FILE
 from certlr.problems import SparseRegression
@@ -41,17 +42,13 @@ def command(
         raise InputError("give the file TARGET or --target, not both")
     outputs.require_writable([], [matrix, target], options)
     table = linear.read_matrix(matrix, options, target_name)
-    tables, source = [table], table.source()
     if target is not None:
         vector = linear.read_vector(target, table, "target", 0)
-        values = vector.values
-        tables.append(vector.table)
-        source["companions"] = [vector.source(0)]
+        files, values = Inputs(table, [vector]), vector.values
     elif table.layout.target is not None:
-        values = table.target
+        files, values = Inputs(table), table.target
     else:
         raise InputError("give b as a second file, TARGET, or name its column with --target")
     labels = table.data.labels
     problem = SparseRegression(table.matrix(), values, sparsity, ridge=ridge, labels=labels)
-    candidate = linear.read_candidate(options["candidate"], table)
-    linear.deliver(solving.solve(problem, tables, source, options, candidate), tables, options)
+    linear.run(problem, files, options, linear.read_candidate(options["candidate"], table))

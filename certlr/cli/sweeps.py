@@ -3,21 +3,20 @@
 import copy
 import json
 import math
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import click
 from click.core import ParameterSource
 
+from certlr.api.paths import certify_path
+from certlr.api.tuning import tune
+from certlr.cli.inputs import Inputs
 from certlr.cli.options import Options
-from certlr.cli.outputs import readings
 from certlr.cli.terminal import NEW_FILE, say, tell
-from certlr.files import Table
 from certlr.problems import Problem
 from certlr.problems.validation import InputError
-from certlr.text import counted, gap_text, rounded_down, rounded_up
-from certlr.tuning import certify_path, tune
+from certlr.reporting.text import counted, gap_text, rounded_down, rounded_up
 
 ABOUT_ONE_ANSWER = ("tune", "candidate", "clip", "fit", "fill_all")
 ROW = "{:>14} {:>13} {:>13} {:>8}  {:<12} {:>14}"
@@ -29,12 +28,10 @@ SWEEP_OPTIONS = [
 
 
 def as_sweep(command: click.Command) -> click.Command:
-    """Without the options that are about one answer."""
+    """A `certify` subcommand with the options of a sweep, and none that is about one answer."""
     single = [p for p in command.params if p.type is NEW_FILE or p.name in ABOUT_ONE_ANSWER]
     sweep = copy.copy(command)
-    sweep.params = SWEEP_OPTIONS + [
-        parameter for parameter in command.params if parameter not in single
-    ]
+    sweep.params = SWEEP_OPTIONS + [p for p in command.params if p not in single]
     unset = {str(parameter.name): None for parameter in single}
     sweep.callback = command.callback and partial(command.callback, **unset)
     return sweep
@@ -44,9 +41,8 @@ def swept(options: Options) -> str:
     return (options.get("over") or "").replace("-", "_")
 
 
-def print_path(
-    problem: Problem, tables: Sequence[Table], options: Options, settings: dict[str, Any]
-) -> None:
+def print_path(problem: Problem, files: Inputs, options: Options, settings: dict[str, Any]) -> None:
+    """Solve at each value of the swept parameter, and print a line for each."""
     name = swept(options)
     path = certify_path(
         problem, name, _numbers(options["values"]), folds=options["folds"], **settings
@@ -56,19 +52,16 @@ def print_path(
         rows = [
             r.to_dict() | {"held_out_error": e} for r, e in zip(path.report, errors, strict=True)
         ]
-        say(json.dumps({"parameter": name, "path": rows} | readings(tables)))
+        say(json.dumps({"parameter": name, "path": rows} | files.readings()))
         return
     say(ROW.format(name, "lower", "upper", "gap", "status", "held-out RMSE"))
-    for value, row in zip(path[name], path.itertuples(), strict=True):
-        bounds = rounded_down(row.lower), rounded_up(row.upper), gap_text(row.gap)
-        say(ROW.format(f"{value:g}", *bounds, row.status, f"{row.held_out_error:.5g}"))
+    for value, report, error in zip(path[name], path.report, path.held_out_error, strict=True):
+        bounds = rounded_down(report.lower), rounded_up(report.upper), gap_text(report.gap)
+        say(ROW.format(f"{value:g}", *bounds, report.status, f"{error:.5g}"))
     scored = path.dropna().sort_values("held_out_error")
-    for title, rows in (("overall", scored), ("with a proof", scored[scored.status == "OPTIMAL"])):
-        if len(rows):
-            say(
-                f"Best {title}: {name} {rows[name].iloc[0]:g}, error "
-                f"{rows.held_out_error.iloc[0]:.5g}."
-            )
+    for title, among in (("overall", scored), ("with a proof", scored[scored.status == "OPTIMAL"])):
+        for value, error in among[[name, "held_out_error"]].to_numpy()[:1]:
+            say(f"Best {title}: {name} {value:g}, error {error:.5g}.")
 
 
 def tuned(problem: Problem, options: Options) -> Problem:
@@ -91,11 +84,9 @@ def tuned(problem: Problem, options: Options) -> Problem:
 
 
 def _numbers(text: str | None) -> list[float] | None:
+    if text is None:
+        return None
     try:
-        return (
-            None
-            if text is None
-            else [int(x) if x.strip().isdecimal() else float(x) for x in text.split(",")]
-        )
+        return [int(x) if x.strip().isdecimal() else float(x) for x in text.split(",")]
     except ValueError:
         raise InputError(f"--values is plain numbers with commas between; got {text!r}") from None

@@ -8,7 +8,7 @@ from typing import IO, TextIO
 
 import click
 
-from certlr.text import printable
+from certlr.reporting.text import printable
 
 EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 NEW_FILE = click.Path(dir_okay=False, readable=False, path_type=Path)

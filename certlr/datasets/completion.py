@@ -7,15 +7,30 @@ import numpy as np
 from scipy import sparse
 
 from certlr.problems.observations import BLOCK
-from certlr.problems.solutions import LowRank
 from certlr.problems.validation import InputError, Integers, non_negative, whole_number
+from certlr.solutions import LowRank
 
 BLOCK_CELLS = 1 << 22
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    #: The observed entries, noise included.
+    """A random instance of completion, with its true matrix.
+
+    Parameters
+    ----------
+    data : sparse array
+        The observed entries, noise included.
+    truth : LowRank
+        The matrix that they were drawn from.
+
+    Examples
+    --------
+    >>> sample = certlr.datasets.uniform_completion(20, 10, 2, observed=0.5)
+    >>> sample.data.nnz, sample.truth.rank
+    (100, 2)
+    """
+
     data: sparse.csr_array
     truth: LowRank
 
@@ -23,7 +38,24 @@ class Sample:
 def uniform_completion(
     rows: int, columns: int, rank: int, *, observed: float = 0.05, noise: float = 0.0, seed: int = 0
 ) -> Sample:
-    """UVᵀ with factors uniform on [0, 1], of which the share `observed` is seen at random."""
+    """Draw UVᵀ with factors uniform on [0, 1], and observe it at random.
+
+    Parameters
+    ----------
+    rows, columns, rank : int
+        The shape and the rank of the true matrix.
+    observed : float
+        The share of the entries that is seen.
+    noise : float
+        The standard deviation of the normal noise on each entry.
+    seed : int
+        Seeds every random choice.
+
+    Examples
+    --------
+    >>> certlr.datasets.uniform_completion(200, 100, 3).data.nnz
+    1000
+    """
     rng = np.random.default_rng(seed)
     left, right = (rng.random(shape) for shape in _factor_shapes(rows, columns, rank))
     return sample_of(LowRank(left, right), observed, noise, rng)
@@ -32,9 +64,25 @@ def uniform_completion(
 def gaussian_completion(
     size: int, rank: int, *, observed: float | None = None, noise: float = 0.1, seed: int = 0
 ) -> Sample:
-    """A square UVᵀ with standard normal factors. By default 2·rank·n·log₁₀n entries are seen.
+    """Draw a square UVᵀ with standard normal factors, and observe it at random.
 
     These are the instances of Bertsimas, Cory-Wright, Lo and Pauphilet.
+
+    Parameters
+    ----------
+    size, rank : int
+        The side and the rank of the true matrix.
+    observed : float, optional
+        The share of the entries that is seen. By default 2·rank·size·log₁₀size of them are.
+    noise : float
+        The standard deviation of the normal noise on each entry.
+    seed : int
+        Seeds every random choice.
+
+    Examples
+    --------
+    >>> certlr.datasets.gaussian_completion(100, 2).data.nnz
+    800
     """
     rng = np.random.default_rng(seed)
     left, right = (rng.standard_normal(shape) for shape in _factor_shapes(size, size, rank))
@@ -45,9 +93,25 @@ def gaussian_completion(
 def normal_completion(
     rows: int, columns: int, rank: int, *, observed: float = 0.33, noise: float = 0.0, seed: int = 0
 ) -> Sample:
-    """UVᵀ with standard normal factors, and `noise` relative to its largest entry.
+    """Draw UVᵀ with standard normal factors, and observe it at random.
 
     These are the instances of Huang and Wolkowicz.
+
+    Parameters
+    ----------
+    rows, columns, rank : int
+        The shape and the rank of the true matrix.
+    observed : float
+        The share of the entries that is seen.
+    noise : float
+        The standard deviation of the normal noise, relative to the largest entry.
+    seed : int
+        Seeds every random choice.
+
+    Examples
+    --------
+    >>> certlr.datasets.normal_completion(20, 30, 2).data.shape
+    (20, 30)
     """
     rng = np.random.default_rng(seed)
     left, right = (rng.standard_normal(shape) for shape in _factor_shapes(rows, columns, rank))

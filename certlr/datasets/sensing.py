@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from certlr.problems.validation import Floats, InputError, non_negative, require_dense, whole_number
+from certlr.inputs.limits import require_dense
+from certlr.problems.validation import Floats, InputError, non_negative, whole_number
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +18,25 @@ class SensingSample:
 def sensing(
     rows: int, columns: int, sparsity: int, *, noise: float = 1.0, seed: int = 0
 ) -> SensingSample:
-    """A and the `sparsity` entries of x are N(0, 100/columns), and b is Ax plus normal noise."""
+    """Draw A and a sparse x with entries from N(0, 100/columns), and b = Ax plus normal noise.
+
+    Parameters
+    ----------
+    rows, columns : int
+        The shape of A.
+    sparsity : int
+        The number of nonzero entries of x.
+    noise : float
+        The standard deviation of the noise on each measurement.
+    seed : int
+        Seeds every random choice.
+
+    Examples
+    --------
+    >>> sample = certlr.datasets.sensing(20, 50, 4)
+    >>> sample.matrix.shape, len(sample.measurements), int(np.count_nonzero(sample.truth))
+    ((20, 50), 20, 4)
+    """
     shape = whole_number("rows", rows, least=1), whole_number("columns", columns, least=1)
     require_dense(shape, "the matrix", "pass smaller sides")
     if whole_number("sparsity", sparsity) > columns:

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from certlr.problems.solutions import Decomposition, LowRank
-from certlr.problems.validation import Floats, InputError, require_dense, whole_number
+from certlr.inputs.limits import require_dense
+from certlr.problems.validation import Floats, InputError, whole_number
+from certlr.solutions import Decomposition, LowRank
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,9 +16,22 @@ class CorruptedSample:
 
 
 def sparse_low_rank(size: int, rank: int, sparsity: int, *, seed: int = 0) -> CorruptedSample:
-    """VVᵀ + S + N, all symmetric: V ~ N(0, 100/size), S ~ U(−5, 5) and N ~ N(0, 1).
+    """Draw VVᵀ + S + N, all symmetric: V ~ N(0, 100/size), S ~ U(−5, 5) and N ~ N(0, 1).
 
-    S has `sparsity` entries: pairs off the diagonal, and one on it if `sparsity` is odd.
+    Parameters
+    ----------
+    size, rank : int
+        The shape of V.
+    sparsity : int
+        The number of entries of S: pairs off the diagonal, and one on it if this is odd.
+    seed : int
+        Seeds every random choice.
+
+    Examples
+    --------
+    >>> sample = certlr.datasets.sparse_low_rank(10, 2, 6)
+    >>> sample.data.shape, sample.truth.sparse.nnz
+    ((10, 10), 6)
     """
     size, rng = whole_number("size", size, least=1), np.random.default_rng(seed)
     require_dense((size, size), "the instance", "pass a smaller size")

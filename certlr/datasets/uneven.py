@@ -4,14 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from certlr.datasets.completion import Sample
-from certlr.problems.solutions import LowRank
-from certlr.problems.validation import (
-    InputError,
-    non_negative,
-    positive,
-    require_dense,
-    whole_number,
-)
+from certlr.inputs.limits import require_dense
+from certlr.problems.validation import InputError, non_negative, positive, whole_number
+from certlr.solutions import LowRank
 
 # How much likelier the first and the second tenth of the rows, and of the columns, are to be drawn.
 SCHEMES = {1: (1, 1), 2: (2, 4), 3: (3, 9)}
@@ -27,10 +22,27 @@ def uneven_completion(
     repeats: bool = False,
     seed: int = 0,
 ) -> Sample:
-    """A square UVᵀ with standard normal factors, sampled observed·size² times.
+    """Draw a square UVᵀ with standard normal factors, and observe it unevenly.
 
-    Scheme 1 is uniform. With `repeats` the draws are independent, so a cell can come up again.
-    `noise` is relative to the largest entry.
+    Parameters
+    ----------
+    size, rank : int
+        The side and the rank of the true matrix.
+    scheme : {1, 2, 3}
+        Scheme 1 is uniform. The others favour the first two tenths of the rows and columns.
+    observed : float
+        The number of draws, as a share of the entries.
+    noise : float
+        The standard deviation of the normal noise, relative to the largest entry.
+    repeats : bool
+        Whether the draws are independent, so that a cell can come up again.
+    seed : int
+        Seeds every random choice.
+
+    Examples
+    --------
+    >>> certlr.datasets.uneven_completion(50, 2).data.nnz
+    250
     """
     if scheme not in SCHEMES:
         raise InputError(f"scheme must be 1, 2 or 3; got {scheme!r}")

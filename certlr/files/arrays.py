@@ -7,13 +7,17 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import sparse
 
+from certlr.files.cells import position
 from certlr.files.formats.variable import Matrix, Variable
-from certlr.files.layout import Layout, Roles
+from certlr.files.layout import Layout, Roles, choices
 from certlr.files.options import Purpose, ReadOptions
-from certlr.problems.conversion import from_dense, from_triples
-from certlr.problems.observations import Labels, Observations, check_shape
-from certlr.problems.validation import Floats, InputError, Integers, real_array
-from certlr.text import counted, listing
+from certlr.inputs.arrays import real_array
+from certlr.inputs.labels import Labels
+from certlr.inputs.limits import check_shape
+from certlr.preparation import from_dense, from_triples
+from certlr.problems.observations import Observations
+from certlr.problems.validation import Floats, InputError, Integers
+from certlr.reporting.text import counted
 
 NO_MASK = "none"
 
@@ -28,19 +32,20 @@ def choose_variable(variables: Mapping[str, Variable], options: ReadOptions) -> 
         and name not in (options.mask, options.target)
         and variables[name].usable
     ] or offered
-    described = (f"{n} ({' × '.join(map(str, v.shape))})" for n, v in variables.items())
-    menu = listing(described, len(variables), shown=12) or "no numeric array"
+    described = [f"{n} ({' × '.join(map(str, v.shape))})" for n, v in variables.items()]
+    menu = choices(described) or "no numeric array"
     if options.variable is None and len(likely) != 1:
         raise InputError(f"it holds {menu}; choose one matrix with --variable, and any --mask")
     name = options.variable or likely[0]
-    for wanted in (name, name if options.mask == NO_MASK else options.mask or name):
+    masks = [options.mask] if options.mask and options.mask != NO_MASK else []
+    for wanted in (name, *masks):
         if wanted not in offered:
             raise InputError(f"it has no matrix called {wanted!r}; it holds {menu}")
     return name
 
 
 class Arrays(Layout):
-    """Rows and columns without labels are numbered from 1."""
+    """A file of bare arrays. Rows and columns without labels are numbered from 1."""
 
     def __init__(
         self, variables: Mapping[str, Variable], kind: str, options: ReadOptions, purpose: Purpose
@@ -71,24 +76,21 @@ class Arrays(Layout):
             kept = kept[kept != column]
         row_names, column_names = variable.labels
         self.named = (row_names is not None, column_names is not None)
-        numbers = (
-            range(1, width + 1)
-            if len(kept) == width and not options.columns
-            else (kept + 1).tolist()
-        )
+        keeps_all = len(kept) == width and not options.columns
+        numbers = range(1, width + 1) if keeps_all else (kept + 1).tolist()
         labels = Labels(
             row_names or range(1, height + 1),
             numbers if column_names is None else [column_names[at] for at in kept],
         )
-        whole = "all" if isinstance(numbers, range) else ",".join(options.columns) or "the others"
+        whole = "all" if keeps_all else ",".join(options.columns) or "the others"
         self.roles = Roles(values=[whole], target=target)
         if mask is not None:
             values = self._masked(values, variables[mask].load())
         if sparse.issparse(values):
             self.data = self._from_sparse(values, kept, labels)
         else:
-            table = self._floats(values if isinstance(numbers, range) else values[:, kept])
-            self.data = from_dense(self._without_codes(table), labels)
+            table = self._floats(values if keeps_all else values[:, kept])
+            self.data = from_dense(self._options.without_codes(table), labels)
 
     def _choose_mask(self, variables: Mapping[str, Variable], name: str) -> str | None:
         options, shape = self._options, variables[name].shape
@@ -126,7 +128,7 @@ class Arrays(Layout):
         places[kept] = np.arange(len(kept))
         columns = places[entries.col]
         chosen = columns >= 0
-        values = self._without_codes(self._floats(entries.data[chosen]))
+        values = self._options.without_codes(self._floats(entries.data[chosen]))
         shape = (int(matrix.shape[0]), len(kept))
         data = from_triples(
             shape, entries.row[chosen], columns[chosen], values, labels, options.duplicates
@@ -144,16 +146,12 @@ class Arrays(Layout):
         if math.prod(values.shape) != height or height not in values.shape:
             raise InputError(f"the target has shape {values.shape}, but there are {height:,} rows")
         dense = values.toarray() if sparse.issparse(values) else values
-        return self._without_codes(self._floats(dense.reshape(-1)))
+        return self._options.without_codes(self._floats(dense.reshape(-1)))
 
     def _floats(self, values: Matrix) -> Floats:
         if self._purpose.first_rules and values.dtype.kind in "iuf":
             values = values.astype(np.float64)
         return real_array("the matrix", values, dimensions=values.ndim)
-
-    def _without_codes(self, values: Floats) -> Floats:
-        codes = self._options.numeric_codes()
-        return np.where(np.isin(values, codes), np.nan, values) if codes else values
 
 
 def _require_no_padding(matrix: Matrix) -> None:
@@ -170,11 +168,11 @@ def _require_no_padding(matrix: Matrix) -> None:
 
 
 def _target_column(target: str, width: int, variables: Mapping[str, Variable]) -> int:
-    if target.isdecimal() and len(target) < 10 and 1 <= int(target) <= width:
-        return int(target) - 1
+    if (column := position(target, width)) is not None:
+        return column
     raise InputError(
         f"the target {target!r} is neither a column, from 1 to {width:,}, nor one of the "
-        f"variables: {listing(variables, len(variables), shown=12)}"
+        f"variables: {choices(variables)}"
     )
 
 

@@ -10,6 +10,10 @@ MISSING = frozenset(
 )
 #: From this size on, a double cannot hold every integer.
 EXACT_BELOW = 2**53
+#: No table is wider than this many digits, and Python refuses to convert thousands of them.
+POSITION_DIGITS = 9
+#: A longer cell is a sentence: a message quotes only its start, and it is never a quantity.
+LONG_CELL = 40
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 #: A unit of measurement, as it is typed beside a number or in a row of its own.
 UNIT = re.compile(
@@ -36,7 +40,7 @@ def looks_numeric(cell: str) -> bool:
 
 def looks_like_a_quantity(cell: str) -> bool:
     """A number with a unit or sign that certlr does not interpret, such as 12% or (3)."""
-    return len(cell) < 40 and _DECORATED.fullmatch(cell.strip()) is not None
+    return len(cell) < LONG_CELL and _DECORATED.fullmatch(cell.strip()) is not None
 
 
 def is_gap(cell: str) -> bool:
@@ -49,7 +53,19 @@ def whole(cell: str) -> str | None:
     return match[1] if match else None
 
 
+def is_blank(cells: Sequence[str]) -> bool:
+    return not "".join(cells).strip()
+
+
+def position(text: str, count: int) -> int | None:
+    """The index that the text names by counting from 1 to `count`, if it does."""
+    is_position = text.isdecimal() and len(text) <= POSITION_DIGITS and 1 <= int(text) <= count
+    return int(text) - 1 if is_position else None
+
+
 class CellReader:
+    """Reads cells with one decimal mark and set of gaps, and with `flags`, as Eurostat writes."""
+
     def __init__(self, decimal: str, missing: Sequence[str], *, flags: bool = False) -> None:
         self.decimal = decimal
         self.flags = flags

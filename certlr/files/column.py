@@ -8,7 +8,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from certlr.files.cells import EXACT_BELOW, UNIT, CellReader, label, looks_like_a_quantity
+from certlr.files.cells import (
+    EXACT_BELOW,
+    LONG_CELL,
+    UNIT,
+    CellReader,
+    is_blank,
+    label,
+    looks_like_a_quantity,
+)
 from certlr.problems.validation import Floats, InputError
 
 _REAL = r"(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
@@ -18,6 +26,8 @@ _WITH_UNIT = re.compile(rf"[+\-−]?\d[\d.,]*\s?(?P<unit>{UNIT.pattern})")
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """The cells under one name, with the line of each for use in messages."""
+
     name: str
     cells: Sequence[str]
     lines: Sequence[int]
@@ -50,7 +60,7 @@ class Column:
 
     @property
     def is_blank(self) -> bool:
-        return not "".join(self.cells).strip()
+        return is_blank(self.cells)
 
     @property
     def is_empty(self) -> bool:
@@ -123,5 +133,5 @@ class Column:
 
     def _error(self, at: int, problem: str) -> InputError:
         return InputError(
-            f"line {self.lines[at]}, column {self.name!r}: {self.cells[at][:40]!r} {problem}"
+            f"line {self.lines[at]}, column {self.name!r}: {self.cells[at][:LONG_CELL]!r} {problem}"
         )

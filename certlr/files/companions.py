@@ -1,6 +1,5 @@
 """A second file, whose rows go with the rows or the columns of the main one."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,7 +14,7 @@ from certlr.files.table import Table, naming, table_of
 from certlr.files.triples import Triples
 from certlr.files.wide import Wide
 from certlr.problems.validation import Floats, InputError
-from certlr.text import listing
+from certlr.reporting.text import listing
 
 WHOLE = Purpose(whole=True)
 #: With fewer labels, a column of small numbers holds most of them by chance.
@@ -24,15 +23,21 @@ LEAST_LABELS = 5
 
 @dataclass(frozen=True, eq=False)
 class Companion:
+    """A second file, such as a regression's target, matched to the main file's rows or columns."""
+
     main: Table
     table: Table
     #: The problem's array that it supplies.
     array: str
     #: Whether it goes with the main file's rows (0) or columns (1).
     axis: int
+    #: The one column that is the array, if that is a vector.
+    column: int | None = None
 
     @staticmethod
-    def beside(main: Table, path: FilePath, array: str, axis: int) -> "Companion":
+    def beside(
+        main: Table, path: FilePath, array: str, axis: int, column: int | None
+    ) -> "Companion":
         """It is read as a table: by itself if that fits the main file, or else as that was read.
 
         A column that holds the main file's labels names its rows.
@@ -43,7 +48,7 @@ class Companion:
         def read(options: ReadOptions) -> Companion:
             with naming(path):
                 table = table_of(path, options, WHOLE, layout_of(content, options, WHOLE))
-            return Companion(main, table, array, axis)
+            return Companion(main, table, array, axis, column)
 
         errors = []
         for options in _attempts(main):
@@ -64,10 +69,12 @@ class Companion:
         if not (self.main.named(self.axis) and self.table.named(0)):
             return False
         # An index that a program added of its own accord says nothing about which row is which.
-        own = self._own_labels()
+        own = self.table.names(0)
         is_count = any(own == [str(at + first) for at in range(len(own))] for first in (0, 1))
         is_unnamed = self.table.layout.roles.rows == [""]
-        return not (is_count and is_unnamed and len(self._absent()) == len(self._wanted()))
+        return not (
+            is_count and is_unnamed and len(self._absent()) == len(self.main.names(self.axis))
+        )
 
     @cached_property
     def values(self) -> Floats:
@@ -86,7 +93,7 @@ class Companion:
             return matrix
         if absent := self._absent():
             raise InputError(f"{path} has no row for these {noun}: {listing(absent, len(absent))}")
-        own, wanted = self._own_labels(), self._wanted()
+        own, wanted = self.table.names(0), self.main.names(self.axis)
         if len(set(own)) < len(own) or len(set(wanted)) < count:
             if own == wanted:
                 return matrix
@@ -96,8 +103,8 @@ class Companion:
 
     def unmatched(self) -> tuple[list[str], Floats]:
         """The labels and rows that the main file does not have."""
-        own = self._own_labels() if self.by_label else []
-        matched = set(_positions(own, self._wanted()).values())
+        own = self.table.names(0) if self.by_label else []
+        matched = set(_positions(own, self.main.names(self.axis)).values())
         spare = [at for at in range(len(own)) if at not in matched]
         return [own[at] for at in spare], self.table.matrix()[np.array(spare, dtype=np.int64)]
 
@@ -105,28 +112,20 @@ class Companion:
         noun, how = ("rows", "columns")[self.axis], "label" if self.by_label else "position"
         return [*self.table.describe(), f"Matched it to {len(self.values):,} {noun} by {how}."]
 
-    def source(self, column: int | None = None) -> dict[str, object]:
-        """With `column`, the array is that one column as a vector."""
-        return self.table.source() | {"array": self.array, "axis": self.axis, "column": column}
-
-    def _wanted(self) -> list[str]:
-        labels = self.main.data.labels
-        name = (labels.row, labels.column)[self.axis]
-        return [name(at) for at in range(self.main.data.shape[self.axis])]
-
-    def _own_labels(self) -> list[str]:
-        return [self.table.data.labels.row(at) for at in range(self.table.data.shape[0])]
+    def source(self) -> dict[str, object]:
+        """What a certificate records of this file."""
+        return self.table.source() | {"array": self.array, "axis": self.axis, "column": self.column}
 
     def _absent(self) -> list[str]:
-        wanted = self._wanted()
-        positions = _positions(self._own_labels(), wanted)
+        wanted = self.main.names(self.axis)
+        positions = _positions(self.table.names(0), wanted)
         return [label for label in wanted if label not in positions]
 
     def _column_of_labels(self) -> bool | str:
         """A column with the main file's labels that does not name the rows yet: True for the
         first, or else its name.
         """
-        layout, wanted = self.table.layout, self._wanted()
+        layout, wanted = self.table.layout, self.main.names(self.axis)
         if not (self.main.named(self.axis) and isinstance(layout, Wide) and layout.sheet.width > 1):
             return False
         if self.by_label and not self._absent():
@@ -190,7 +189,7 @@ def _uses_decimal_commas(main: Table) -> bool:
     return layout.sheet.reader.decimal == "," or (layout.sheet.grid.delimiter == ";" and is_whole)
 
 
-def _attempts(main: Table) -> Iterator[ReadOptions]:
+def _attempts(main: Table) -> list[ReadOptions]:
     """Options for a second file, which take over more and more of the main file's."""
     given = main.options
     own = ReadOptions(layout="table", decimal=given.decimal, encoding=given.encoding)
@@ -200,4 +199,4 @@ def _attempts(main: Table) -> Iterator[ReadOptions]:
     for name in ("skip_lines", "skip_footer", "header", "header_rows", "delimiter", "keep_totals"):
         if (value := getattr(given, name)) is not None:
             attempts += [replace(earlier, **{name: value}) for earlier in attempts]
-    yield from attempts
+    return attempts

@@ -15,15 +15,18 @@ from pathlib import PurePosixPath
 from typing import IO, TextIO
 
 from certlr.problems.validation import InputError
-from certlr.text import listing
+from certlr.reporting.text import listing
 
 FilePath = str | os.PathLike[str]
 Stream = IO[bytes] | io.BufferedIOBase
 
 STANDARD_INPUT = "-"
+#: A file is held in memory whole, so its size has a limit.
 MAX_BYTES = 2_100_000_000
 # A compressed file may unpack to this many times its size, plus this many bytes.
 MAX_EXPANSION, FREE_BYTES = 200, 200_000_000
+#: A stream of unknown length is read in pieces of this size, so that the limit can stop it.
+PIECE_BYTES = 1 << 24
 ZIP = b"PK\x03\x04"
 COMPRESSIONS: dict[str, tuple[bytes, Callable[[io.BytesIO], Stream]]] = {
     "gzip": (rb"\x1f\x8b", lambda packed: gzip.GzipFile(fileobj=packed)),
@@ -73,6 +76,7 @@ def read_content(path: FilePath) -> bytes:
 
 
 def format_of(content: bytes, *, first_rules: bool = False) -> str:
+    """The name of the format, such as xlsx, going by how the content starts."""
     for start, reason in REFUSED.items():
         if content.startswith(start):
             raise InputError(f"this is {reason}")
@@ -102,7 +106,7 @@ def parsing(kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise InputError(
-            f"the {kind} file cannot be read: {error or type(error).__name__}"
+            f"the {kind} file cannot be read: {str(error) or type(error).__name__}"
         ) from error
 
 
@@ -135,7 +139,7 @@ def _standard_input(stream: TextIO) -> bytes:
 
 def _at_most(file: Stream, limit: int) -> bytes:
     buffer = io.BytesIO()
-    while piece := file.read(1 << 24):
+    while piece := file.read(PIECE_BYTES):
         buffer.write(piece)
         _require_size(buffer.tell(), limit)
     return buffer.getvalue()

@@ -9,6 +9,7 @@ from certlr.problems.validation import InputError
 if TYPE_CHECKING:
     from certlr.files.revision import Revision
 
+#: Each cell of a grid is a Python string, so this many take gigabytes.
 MAX_CELLS = 40_000_000
 
 
@@ -39,6 +40,7 @@ class Grid:
 
     @staticmethod
     def of_records(names: list[str], records: list[list[object]]) -> "Grid":
+        """The grid of a format that has named, typed columns."""
         if not records or not names:
             raise InputError("the file holds no data")
         values: list[list[object]] = [[*names], *records]
@@ -48,10 +50,6 @@ class Grid:
 
 def text_of(value: object) -> str:
     return "" if value is None else str(value)
-
-
-def is_blank(row: list[str]) -> bool:
-    return not "".join(row).strip()
 
 
 def require_cells(count: int, limit: int = MAX_CELLS) -> None:

@@ -13,6 +13,7 @@ from certlr.files.cells import (
     UNIT,
     CellReader,
     carried_on,
+    is_blank,
     is_gap,
     label,
     looks_like_a_quantity,
@@ -31,6 +32,7 @@ STEADY_RISE = 6
 APART = 5
 #: A first row is data if every other row is a multiple of it, to within this share.
 PROPORTIONAL = 0.05
+#: Groups, names, units and the name of an index seldom take more rows than this.
 MOST_HEADER_ROWS = 5
 _UNITS_LABEL = re.compile(r"\W*(units?|einheit(en)?|unités?|unidad(es)?)?\W*", re.I)
 
@@ -42,11 +44,11 @@ class Top:
         self.first = rows[0]
         self.line = line
         self.reader = reader
-        sample = zip(*rows[1:SAMPLE_ROWS], strict=True)
-        self.below = [Column("", cells, [], reader) for cells in sample]
+        self.below = _columns(rows[1:SAMPLE_ROWS], reader)
         self.numeric = [at for at, c in enumerate(self.below) if not (c.is_text or c.is_blank)]
 
     def is_header(self, notes: list[str], *, first_rules: bool) -> bool:
+        """Whether the first row names the columns. If it could be either, that is an error."""
         first, below = self.first, self.below
         if not below:
             return any(self.reader(cell) is None for cell in first[1:] or first)
@@ -143,6 +145,10 @@ class Top:
         )
 
 
+def _columns(rows: list[list[str]], reader: CellReader) -> list[Column]:
+    return [Column("", cells, [], reader) for cells in zip(*rows, strict=True)]
+
+
 def _shape(name: str) -> str:
     """What labels of one family share: s1 and s12 are alike, and so are k and m."""
     return re.sub(r"\d+", "0", name) if re.search(r"\d", name) else "a" * len(name)
@@ -163,7 +169,7 @@ def find_heading(rows: list[list[str]], reader: CellReader) -> Heading:
     levels = count = 1
     while count < min(MOST_HEADER_ROWS, len(rows) - 1):
         row = rows[count]
-        below = [Column("", cells, [], reader) for cells in zip(*rows[count + 1 :], strict=True)]
+        below = _columns(rows[count + 1 :], reader)
         numeric = [at for at, c in enumerate(below) if len(c.present) and not c.is_text]
         if not numeric:
             break
@@ -201,7 +207,7 @@ def _subdivides(
     if all(map(is_word, members)) or _is_name_alone(following):
         return True
     alike = len(groups) > 1 and all(group == longest[: len(group)] for group in groups.values())
-    unlabelled = bool(labels) and not "".join(labels).strip()
+    unlabelled = bool(labels) and is_blank(labels)
     return all(map(whole, members)) and (alike or unlabelled)
 
 
@@ -213,7 +219,7 @@ def _describes(row: list[str], below: list[Column], numeric: list[int], labels: 
         return any(name.endswith(("(Labels)", "(Codes)")) for name in labels)  # Eurostat's xlsx.
     if any(looks_numeric(cell) or (is_word(cell) and cell in met_below) for cell in cells):
         return False
-    if labels and not "".join(labels).strip() and not all(map(is_gap, cells)):
+    if labels and is_blank(labels) and not all(map(is_gap, cells)):
         return True
     if any(map(is_number, cells)):
         return False

@@ -20,6 +20,7 @@ _YEAR = re.compile(r"(.*[\s_.])?(year|yr|jahr|année|annee|año|anno|ano|jaar|å
 _TIME = re.compile(r"(.*[\s_.])?(date|day|time|timestamp|datetime|month|week|quarter|period)", re.I)
 _STAMP = re.compile(r"(.*[\s_.])?(date|timestamp|datetime)|date[\s_.].+|.+_at|when", re.I)
 _EVENT = re.compile(r".*(ed|start|end|due|[\s_]on)", re.I)
+#: Whole numbers in this range may be years.
 YEARS = (1800, 2100)
 #: A spreadsheet's numbers for the days from 2000 to 2035.
 RECENT_DAYS = (36_526, 49_675)
@@ -53,6 +54,11 @@ def is_date(column: Column) -> bool:
         return True
     is_duration = "time" in column.name.lower() and column.present.min() < UNIX_SECONDS[0]
     return not is_duration and any(lies_within(column, limits) for limits in DATES)
+
+
+def is_key(column: Column) -> bool:
+    """Whether its numbers say which row is which."""
+    return is_id(column) or is_year(column) or is_date(column)
 
 
 def may_be_days(column: Column) -> bool:

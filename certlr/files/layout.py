@@ -1,13 +1,16 @@
 """What any file gives once it is read, and the account of which columns were read as what."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from certlr.problems.observations import Observations
 from certlr.problems.validation import Floats
-from certlr.text import counted, listing
+from certlr.reporting.text import counted, listing
 
 #: The account names at most this many columns of each kind.
 SHOWN_COLUMNS = 8
+#: A message that asks for a choice offers at most this many names.
+SHOWN_CHOICES = 12
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,11 @@ class Roles:
         return line
 
 
+def choices(names: Collection[str]) -> str:
+    """The names to choose from, for a message."""
+    return listing(names, len(names), shown=SHOWN_CHOICES)
+
+
 def _names(names: list[str]) -> str:
     return listing((name or "an unnamed one" for name in names), len(names), shown=SHOWN_COLUMNS)
 
@@ -52,6 +60,8 @@ class Layout:
     notes: list[str]
     #: Whether the file lists its entries, so that in a whole matrix the others are 0.
     lists_entries = False
+    #: The row and column of the first triple that has no value, if there is one.
+    empty_entry: tuple[int, int] | None = None
     #: Whether the file gives names to the rows, and to the columns.
     named = (False, False)
     #: The right side of a regression, if the file holds one.

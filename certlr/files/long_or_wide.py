@@ -1,6 +1,7 @@
 """Whether a sheet is a table or a list of triples, and which of its fields are the triple."""
 
 import re
+from collections.abc import Sequence
 from itertools import combinations
 
 from certlr.files import keys
@@ -10,7 +11,7 @@ from certlr.files.options import DOUBLE_COLON
 from certlr.files.sheet import Sheet
 from certlr.files.triples import Fields
 from certlr.problems.validation import InputError
-from certlr.text import listing
+from certlr.reporting.text import listing
 
 _ROW_NAME = re.compile(r"(row|user|i)[ _]?(id|index)?", re.I)
 _COLUMN_NAME = re.compile(r"(col|column|item|movie|product|j)[ _]?(id|index)?", re.I)
@@ -44,13 +45,13 @@ def triple_fields(sheet: Sheet) -> Fields | None:
         if not _leads_with_keys(sheet):
             return None
     if options.columns:
-        return _first_three(sheet.select([*options.columns], list(range(sheet.width))))
+        return _as_fields(sheet.select(range(sheet.width)))
     if named is None and not sheet.purpose.first_rules:
         named = _Survey(sheet).by_name()
-    return named or _first_three(list(range(sheet.width))[:3])
+    return named or _as_fields(range(sheet.width)[:3])
 
 
-def _first_three(fields: list[int]) -> Fields:
+def _as_fields(fields: Sequence[int]) -> Fields:
     if len(fields) != 3:
         raise InputError(f"triples need a row, a column and a value; got {len(fields)} fields")
     return Fields((fields[0],), fields[1], fields[2])
@@ -60,14 +61,18 @@ def _matching(sheet: Sheet, pattern: re.Pattern[str]) -> list[int]:
     return [at for at, name in enumerate(sheet.names) if pattern.fullmatch(name)]
 
 
+def _named_sides(sheet: Sheet) -> list[int]:
+    """The one field named like a row and the one named like a column, or else nothing."""
+    rows, columns = _matching(sheet, _ROW_NAME), _matching(sheet, _COLUMN_NAME)
+    return rows + columns if len(rows) == len(columns) == 1 else []
+
+
 def _named_fields(sheet: Sheet) -> Fields | None:
     """The fields that a header such as user,item,rating names."""
-    rows, columns = _matching(sheet, _ROW_NAME), _matching(sheet, _COLUMN_NAME)
-    if len(rows) != 1 or len(columns) != 1:
-        return None
-    others = [at for at in range(sheet.width) if at not in rows + columns]
+    sides = _named_sides(sheet)
+    others = [at for at in range(sheet.width) if at not in sides]
     values = _matching(sheet, _VALUE_NAME) or others
-    return Fields((rows[0],), columns[0], values[0]) if len(values) == 1 else None
+    return _as_fields(sides + values) if sides and len(values) == 1 else None
 
 
 def _leads_with_keys(sheet: Sheet) -> bool:
@@ -112,7 +117,7 @@ class _Survey:
         self.chosen: list[int] = []
         if sheet.options.columns:
             try:
-                fields = self.chosen = sheet.select([*sheet.options.columns], [*range(sheet.width)])
+                fields = self.chosen = sheet.select(range(sheet.width))
             except InputError:  # A table counts positions differently, and reports any mistake.
                 fields = []
         self.labels = [at for at in fields if self._is_label(at)]
@@ -121,9 +126,10 @@ class _Survey:
         self.keys = [at for at in self.labels if self._repeats(self.columns[at].labels)][:MOST_KEYS]
 
     def fields(self) -> Fields | None:
+        """The triple's fields: as chosen, as named, or as a pair of labels identifies each line."""
         sheet = self.sheet
         if len(self.chosen) == 3 and any(self.columns[at].is_text for at in self.chosen[:2]):
-            return _first_three(self.chosen)
+            return _as_fields(self.chosen)
         if found := self.by_name() or self._ratings():
             return found
         value_name = _LIKELY_VALUE if len(self.values) == 2 else _ONLY_VALUE
@@ -156,16 +162,15 @@ class _Survey:
 
     def by_name(self) -> Fields | None:
         """Fields such as user and item, with the one column beside them that is their value."""
-        rows, columns = _matching(self.sheet, _ROW_NAME), _matching(self.sheet, _COLUMN_NAME)
-        if len(rows) != 1 or len(columns) != 1:
+        if not (sides := _named_sides(self.sheet)):
             return None
         if self.chosen:
-            names_both = len(self.chosen) == 3 and {*self.chosen[:2]} == {*rows, *columns}
-            return _first_three(self.chosen) if names_both else None
-        values = [at for at in self.values if at not in rows + columns]
+            names_both = len(self.chosen) == 3 and {*self.chosen[:2]} == {*sides}
+            return _as_fields(self.chosen) if names_both else None
+        values = [at for at in self.values if at not in sides]
         named = [at for at in values if _LIKELY_VALUE.fullmatch(self.sheet.names[at])]
         values = named or values
-        return Fields((rows[0],), columns[0], values[0]) if len(values) == 1 else None
+        return _as_fields(sides + values) if len(values) == 1 else None
 
     def _ratings(self) -> Fields | None:
         """A user, an item, a rating and perhaps a Unix time, as recommenders' data come."""
@@ -193,10 +198,8 @@ class _Survey:
             spread = carried_on(self.columns[outer].labels)
             if "" in self.columns[outer].labels and self._repeats(spread):
                 for inner in (at for at in self.keys if at > outer):
-                    if (
-                        len(set(zip(spread, self.columns[inner].labels, strict=True)))
-                        == self.height
-                    ):
+                    pairs = set(zip(spread, self.columns[inner].labels, strict=True))
+                    if len(pairs) == self.height:
                         return Fields((outer,), inner, value, carried_down=True)
         if len(self.keys) < 2 or any(self.columns[at].names_rows for at in self.labels):
             return None
@@ -233,7 +236,7 @@ class _Survey:
         if self.sheet.options.row_names is False:
             return False
         is_stored_index = column.name.lower() in keys.INDEX_NAMES and column.names_rows
-        return is_stored_index or keys.is_id(column) or keys.is_year(column) or keys.is_date(column)
+        return is_stored_index or keys.is_key(column)
 
     def _repeats(self, labels: list[str]) -> bool:
         distinct = set(labels)

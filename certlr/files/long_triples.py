@@ -40,40 +40,35 @@ BLOCK = 1 << 15
 _SHORT_NUMBER = re.compile(r"[^eE]{0,15}")
 _PLAIN_WHOLE = re.compile(r"0|[1-9]\d{0,17}")
 
-WholeGrid = Callable[[], Grid]
+GridReader = Callable[[], Grid]
+#: The row, the column and the value of every line.
+Parsed = tuple[Numbered, Numbered, Floats]
 
 
 class LongTriples(Entries):
-    def __init__(
-        self,
-        head: Sheet,
-        fields: Fields,
-        parsed: tuple[Numbered, Numbered, Floats],
-        whole: WholeGrid,
-    ) -> None:
+    """Triples that were parsed in bulk. `whole` reads every cell, which only writing needs."""
+
+    def __init__(self, head: Sheet, fields: Fields, parsed: Parsed, whole: GridReader) -> None:
         super().__init__(head, fields)
-        self._head = head
-        self._fields = fields
         self._whole = whole
         rows, columns, values = parsed
-        if codes := head.options.numeric_codes():
-            values = np.where(np.isin(values, codes), np.nan, values)
+        values = head.options.without_codes(values)
         is_shuffled = bool((rows.places[1:] < rows.places[:-1]).any())
         if is_shuffled and len(values) >= COMPILED_FROM_LINES and not head.purpose.checking:
             from certlr.files.sorting import sort_in_place
 
-            sort_in_place(
-                (rows.places, columns.places, values), (len(rows.names), len(columns.names))
-            )
+            shape = (len(rows.names), len(columns.names))
+            sort_in_place((rows.places, columns.places, values), shape)
         self._set_data(rows, columns, values, copy=False)
 
     def in_full(self) -> Triples:
-        return Triples(Sheet(self._whole(), self._head.options, self._head.purpose), self._fields)
+        return Triples(Sheet(self._whole(), self.sheet.options, self.sheet.purpose), self.fields)
 
 
 def from_text(
     content: bytes, as_grid: Callable[[bytes], Grid], options: ReadOptions, purpose: Purpose
 ) -> LongTriples | None:
+    """The text's triples, or None if it is short or must be read cell by cell."""
     start = content[: content.rfind(b"\n", 0, HEAD_BYTES) + 1]
     is_long = len(content) >= FROM_BYTES and start.count(b"\n") >= LEAST_LINES
     if not is_long or options.encoding or start.count(b'"') % 2 or b"\0" in content:
@@ -95,6 +90,7 @@ def from_text(
 
 
 def from_parquet(file: ParquetFile, options: ReadOptions, purpose: Purpose) -> LongTriples | None:
+    """The file's triples, or None if it is short or must be read cell by cell."""
     if len(file.frame) <= HEAD_ROWS:
         return None
     surveyed = _survey(lambda: file.grid(HEAD_ROWS), options, purpose)
@@ -102,7 +98,9 @@ def from_parquet(file: ParquetFile, options: ReadOptions, purpose: Purpose) -> L
     return LongTriples(*surveyed, parsed, file.grid) if surveyed and parsed else None
 
 
-def _survey(head: WholeGrid, options: ReadOptions, purpose: Purpose) -> tuple[Sheet, Fields] | None:
+def _survey(
+    head: GridReader, options: ReadOptions, purpose: Purpose
+) -> tuple[Sheet, Fields] | None:
     """The start of the file, if it is a plain list of triples."""
     if options.skip_footer:
         return None
@@ -122,19 +120,17 @@ def _survey(head: WholeGrid, options: ReadOptions, purpose: Purpose) -> tuple[Sh
 
 def _scanned(
     content: bytes, offset: int, delimiter: str, head: Sheet, fields: Fields
-) -> tuple[Numbered, Numbered, Floats] | None:
+) -> Parsed | None:
+    """By the compiled parser, if the file is large and plain enough for it."""
     if len(content) < COMPILED_FROM_BYTES or head.purpose.checking or not delimiter.isascii():
         return None
     if not all(_is_plain_whole(head, at) for at in (fields.rows[0], fields.column)):
         return None
     from certlr.files import scanning
 
-    used = {
-        fields.rows[0]: scanning.ROW,
-        fields.column: scanning.COLUMN,
-        fields.value: scanning.VALUE,
-    }
-    roles = [used.get(at, scanning.UNUSED) for at in range(head.width)]
+    roles = [scanning.UNUSED] * head.width
+    roles[fields.rows[0]], roles[fields.column] = scanning.ROW, scanning.COLUMN
+    roles[fields.value] = scanning.VALUE
     scanned = scanning.scan(content, offset, roles, delimiter, head.reader.decimal)
     return scanned and (_by_number(scanned[0]), _by_number(scanned[1]), scanned[2])
 
@@ -145,7 +141,8 @@ def _is_plain_whole(head: Sheet, field: int) -> bool:
 
 def _by_pandas(
     content: bytes, offset: int, delimiter: str, head: Sheet, fields: Fields
-) -> tuple[Numbered, Numbered, Floats] | None:
+) -> Parsed | None:
+    """By pandas' parser, unless it could read some line otherwise than a `Sheet` would."""
     from pandas.api.types import infer_dtype
 
     keys = (fields.rows[0], fields.column)
@@ -193,9 +190,7 @@ def _read_csv(
     return None
 
 
-def _from_frame(
-    frame: "pd.DataFrame", fields: Fields, purpose: Purpose
-) -> tuple[Numbered, Numbered, Floats] | None:
+def _from_frame(frame: "pd.DataFrame", fields: Fields, purpose: Purpose) -> Parsed | None:
     series = frame.iloc[:, fields.value]
     if series.dtype.kind not in "iuf":
         return None
@@ -203,9 +198,8 @@ def _from_frame(
     may_be_rounded = max(np.fmax.reduce(values), -np.fmin.reduce(values)) >= EXACT_BELOW
     if may_be_rounded and not purpose.first_rules:
         return None
-    rows, columns = (
-        _by_label(frame.iloc[:, at], purpose) for at in (fields.rows[0], fields.column)
-    )
+    rows = _by_label(frame.iloc[:, fields.rows[0]], purpose)
+    columns = _by_label(frame.iloc[:, fields.column], purpose)
     return (rows, columns, values) if rows and columns else None
 
 
@@ -220,6 +214,7 @@ def _by_label(keys: "pd.Series[Any]", purpose: Purpose) -> Numbered | None:
 
 
 def _by_number(keys: Integers) -> Numbered:
+    """Number labels that are whole numbers, in rising order."""
     largest = int(keys.max())
     if largest >= TABLE_FACTOR * len(keys):
         import pandas as pd

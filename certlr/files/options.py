@@ -4,9 +4,12 @@ import codecs
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
+import numpy as np
+
 from certlr.files.cells import CellReader
-from certlr.problems.conversion import DUPLICATE_RULES
-from certlr.problems.validation import InputError, one_of, whole_number
+from certlr.inputs.entries import DUPLICATE_RULES
+from certlr.inputs.errors import one_of
+from certlr.problems.validation import Floats, InputError, whole_number
 
 #: The version of the rules that detect what a file holds. A certificate records it, because a
 #: better rule can give other numbers. Version 1 is that of certlr 0.1.0, which recorded none.
@@ -102,6 +105,11 @@ class ReadOptions:
     def numeric_codes(self) -> list[float]:
         codes = map(CellReader(".", ()), self.missing)
         return [code for code in codes if code is not None]
+
+    def without_codes(self, values: Floats) -> Floats:
+        """The values, with NaN for each number that was declared to stand for a gap."""
+        codes = self.numeric_codes()
+        return np.where(np.isin(values, codes), np.nan, values) if codes else values
 
     def given(self) -> dict[str, object]:
         """The options that differ from their defaults, as JSON values."""

@@ -5,11 +5,18 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import islice, pairwise
 
-from certlr.files.cells import FLAGGED, is_gap, looks_like_a_quantity, looks_numeric
-from certlr.files.grid import Grid, is_blank
+from certlr.files.cells import (
+    FLAGGED,
+    LONG_CELL,
+    is_blank,
+    is_gap,
+    looks_like_a_quantity,
+    looks_numeric,
+)
+from certlr.files.grid import Grid
 from certlr.files.options import Purpose, ReadOptions
 from certlr.problems.validation import InputError
-from certlr.text import counted
+from certlr.reporting.text import counted
 
 #: The kind of a column is judged from this many rows.
 SAMPLE_ROWS = 200
@@ -42,6 +49,7 @@ class Outline:
 
 
 def outline(grid: Grid, options: ReadOptions, purpose: Purpose) -> Outline:
+    """Find the table's rows, and note which lines around them are passed over."""
     if grid.structured:
         places = list(range(len(grid.rows) - (options.skip_footer or 0)))
         if len(places) < 2:
@@ -69,7 +77,7 @@ def outline(grid: Grid, options: ReadOptions, purpose: Purpose) -> Outline:
         first = next(cell for cell in rows[stop] if cell.strip())
         notes.append(
             f"Left out {counted(len(rows) - stop, 'line')} below the table, from line "
-            f"{grid.lines[filled[stop]]}, {first[:40]!r}; see --skip-footer."
+            f"{grid.lines[filled[stop]]}, {first[:LONG_CELL]!r}; see --skip-footer."
         )
     places = filled[start:stop]
     if not purpose.first_rules:
@@ -197,7 +205,8 @@ def _count_footnotes(grid: Grid, places: list[int], width: int, numeric: set[int
     count = 0
     for taken, at in enumerate(reversed(places), start=1):
         row = grid.rows[at]
-        text = next(cell.strip() for cell in row if cell.strip())
+        first = next(filter(str.strip, row))
+        text = first.strip()
         filled = _count_filled(row)
         is_remark = _REMARK.match(text) is not None and not is_number(text)
         holds_data = any(is_number(cell) for field, cell in enumerate(row) if field in numeric)
@@ -207,10 +216,9 @@ def _count_footnotes(grid: Grid, places: list[int], width: int, numeric: set[int
             continue
         is_alone = filled == 1 and not holds_data
         stands_apart = len(row) < width or is_blank(grid.rows[at - 1])
-        stands_in_numbers = width > 1 and row.index(next(filter(str.strip, row))) in numeric
-        is_sentence = len(" ".join(row).split()) >= SENTENCE_WORDS and (
-            is_alone or len(row) != width
-        )
+        stands_in_numbers = width > 1 and row.index(first) in numeric
+        is_wordy = len(" ".join(row).split()) >= SENTENCE_WORDS
+        is_sentence = is_wordy and (is_alone or len(row) != width)
         if is_remark or is_sentence or (is_alone and (stands_apart or stands_in_numbers)):
             count = taken
     return count if count < len(places) else 0

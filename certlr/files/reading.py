@@ -37,6 +37,7 @@ ARRAY_READERS: dict[str, Callable[[bytes], dict[str, Variable]]] = {
 
 
 def layout_of(content: bytes, options: ReadOptions, purpose: Purpose) -> Layout:
+    """Read the content in whatever format it has, as a table, as triples or as an array."""
     kind = format_of(content, first_rules=purpose.first_rules)
     if kind in ARRAY_READERS:
         return _from_variables(content, kind, options, purpose)

@@ -14,6 +14,7 @@ from certlr.problems.validation import Floats, Integers
 Cell = TypeVar("Cell")
 #: New values keep this many digits of their column's spread, so that 8.99999999999997 is 9.
 DIGITS = 12
+#: So many digits tell any two doubles apart.
 DOUBLE_DIGITS = 17
 
 

@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator, Sequence
 from datetime import datetime, time
 
-from certlr.files.cells import CellReader, as_text
+from certlr.files.cells import CellReader, as_text, is_blank
 from certlr.files.formats.delimited import BYTE_ORDER_MARK, SEPARATOR_LINE, WHITESPACE
-from certlr.files.grid import is_blank, text_of
+from certlr.files.grid import text_of
 from certlr.files.revision import Revision
 
 _QUOTED = r'"(?:[^"]|"")*+"'
@@ -60,11 +60,8 @@ class Lines:
         start = BYTE_ORDER_MARK if line.startswith(BYTE_ORDER_MARK) else ""
         text = line.removeprefix(start).rstrip("\r\n")
         fields = self._field.findall(text)
-        if (
-            text.startswith(self.delimiter)
-            and self.delimiter != WHITESPACE
-            and len(fields) < len(old)
-        ):
+        starts_empty = text.startswith(self.delimiter) and self.delimiter != WHITESPACE
+        if starts_empty and len(fields) < len(old):
             fields.insert(0, ("", ""))
         if not len(fields) == len(old) == len(new):
             return start + self._joined(new)

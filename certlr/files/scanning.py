@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from certlr.problems.validation import Floats, Integers
-from heuristics.compiling import compiled
+from heuristics.machine.compiling import compiled
 
 Bytes = NDArray[np.uint8]
 # An unsigned index spares Numba a check for negative ones at every byte.
@@ -24,6 +24,7 @@ _POWERS = np.array([float(10**places) for places in range(VALUE_DIGITS + 1)])
 DIVISORS = np.concatenate([_POWERS, -_POWERS])
 NEGATIVE = len(_POWERS)
 ZERO, MINUS, QUOTE, RETURN, NEWLINE = b'0-"\r\n'
+#: NumPy works on this much at a time, so that its temporary arrays stay in the cache.
 BLOCK_BYTES = 1 << 20
 
 

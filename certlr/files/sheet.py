@@ -1,21 +1,23 @@
 """A grid of cells read as named columns, without the rows that are not data."""
 
 import re
+from collections.abc import Sequence
 from itertools import chain
 
 import numpy as np
 
-from certlr.files.cells import EUROSTAT_CORNER, CellReader, label
+from certlr.files.cells import EUROSTAT_CORNER, CellReader, is_blank, label, position
 from certlr.files.column import Column
 from certlr.files.decimals import guess_decimal, weigh_points
-from certlr.files.grid import Grid, is_blank
+from certlr.files.grid import Grid
 from certlr.files.headers import Heading, Top, column_names, find_heading
-from certlr.files.keys import is_date, is_id, is_year
+from certlr.files.keys import is_id, is_key, is_year
+from certlr.files.layout import choices
 from certlr.files.options import Purpose, ReadOptions
-from certlr.files.outline import outline, sample_rows
+from certlr.files.outline import Outline, outline, sample_rows
 from certlr.files.totals import find_totals, is_plain_total, may_be_total
 from certlr.problems.validation import InputError
-from certlr.text import counted, listing
+from certlr.reporting.text import counted, listing
 
 _FLAGGED_GAP = re.compile(r":( ?@?[a-zA-Z]{1,4})?")
 # The World Bank's DataBank calls the year 2000 "2000 [YR2000]".
@@ -44,23 +46,7 @@ class Sheet:
             raise InputError("the file has a header but no data")
         self.names = [str(at + 1) for at in range(self.width)]
         if count:
-            header = [""] * (self.width - len(table.rows[0])) + table.rows[0]
-            above = [] if purpose.first_rules else table.above
-            self.names = column_names([header, *table.rows[1 : heading.levels]], above)
-            if heading.names_index:
-                given = {at: label(cell) for at, cell in enumerate(table.rows[count - 1]) if cell}
-                self.names = [given.get(at, name) for at, name in enumerate(self.names)]
-                self.index = tuple(given)
-            if header in body:
-                line = grid.lines[self.places[body.index(header)]]
-                raise InputError(f"line {line} repeats the header; remove it, or see --no-header")
-        if count > 1:
-            words = [cell for cell in table.rows[1] if cell.strip()]
-            second = grid.lines[self.header_places[1]]
-            self.notes.append(
-                f"Took {counted(count - 1, 'row')} from line {second} as units or further names, "
-                f"not data: {listing(words, len(words))}; see --header-rows."
-            )
+            self._read_header(table, heading)
         #: The rows without any text that lie among the data, as positions among all of those.
         self.empty_rows: list[int] = []
         #: The same, if they were kept as rows of gaps because nothing said otherwise.
@@ -74,6 +60,27 @@ class Sheet:
     def has_header(self) -> bool:
         return bool(self.header_places)
 
+    def _read_header(self, table: Outline, heading: Heading) -> None:
+        """Name the columns, and say which further rows were taken as part of the header."""
+        rows, body = table.rows[: heading.count], table.rows[heading.count :]
+        header = [""] * (self.width - len(rows[0])) + rows[0]
+        above = [] if self.purpose.first_rules else table.above
+        self.names = column_names([header, *rows[1 : heading.levels]], above)
+        if heading.names_index:
+            given = {at: label(cell) for at, cell in enumerate(rows[-1]) if cell}
+            self.names = [given.get(at, name) for at, name in enumerate(self.names)]
+            self.index = tuple(given)
+        if header in body:
+            line = self.grid.lines[self.places[body.index(header)]]
+            raise InputError(f"line {line} repeats the header; remove it, or see --no-header")
+        if len(rows) > 1:
+            words = [cell for cell in rows[1] if cell.strip()]
+            second = self.grid.lines[self.header_places[1]]
+            self.notes.append(
+                f"Took {counted(len(rows) - 1, 'row')} from line {second} as units or further "
+                f"names, not data: {listing(words, len(words))}; see --header-rows."
+            )
+
     def _set_body(self, body: dict[int, list[str]]) -> None:
         self._body = body
         self.places = sorted(body)
@@ -85,6 +92,7 @@ class Sheet:
         ]
 
     def _choose_reader(self, rows: list[list[str]]) -> CellReader:
+        """Settle the decimal mark, and whether the cells carry Eurostat's flags."""
         options, first_rules = self.options, self.purpose.first_rules
         has_header = first_rules or not any(c.strip()[:1].isdigit() for c in rows[0][1:] or rows[0])
         body = (rows[1:] or rows) if has_header else rows
@@ -118,12 +126,9 @@ class Sheet:
         return find_heading(rows[: sample_rows(self.width)], self.reader)
 
     def _leave_out_totals(self) -> None:
+        """Drop the rows that are named as totals and that the other rows add up to."""
         worded = [column for column in self.columns if column.words]
-        numeric = [
-            column
-            for column in self.columns
-            if not (column.is_text or is_id(column) or is_year(column) or is_date(column))
-        ]
+        numeric = [column for column in self.columns if not (column.is_text or is_key(column))]
         if not worded or not numeric:
             return
         names = list(next((c.labels for c in worded if c.is_text), ["?"] * len(self.places)))
@@ -151,11 +156,9 @@ class Sheet:
                 "rows do not add up to it. If it is a summary, pass --skip-totals."
             )
         if 0 < len(totals.found) < len(names):
-            shown = listing(
-                (f"{names[at]!r} on line {lines[at]}" for at in totals.found), len(totals.found)
-            )
+            rows = [f"{names[at]!r} on line {lines[at]}" for at in totals.found]
             self.notes.append(
-                f"Left out {counted(len(totals.found), 'row')} of totals: {shown}; see "
+                f"Left out {counted(len(rows), 'row')} of totals: {listing(rows, len(rows))}; see "
                 "--keep-totals."
             )
             self.total_places = [self.places[at] for at in totals.found]
@@ -167,9 +170,7 @@ class Sheet:
         grid, keep = self.grid, self.options.keep_empty_rows
         first = self.header_places[-1] + 1 if self.has_header else self.places[0]
         blank = [at for at in range(first, self.places[-1]) if is_blank(grid.rows[at])]
-        empty = [at for at in blank if at not in self._body and self._has_cells(at)]
-        if keep:
-            empty = [at for at in blank if at not in self._body]
+        empty = [at for at in blank if at not in self._body and (keep or self._has_cells(at))]
         if not empty:
             return
         self.empty_rows = np.searchsorted(sorted(self.places + empty), empty).tolist()
@@ -198,10 +199,10 @@ class Sheet:
         unnamed = column.name == "" or (not self.has_header and column is self.columns[-1])
         return unnamed and column.is_blank
 
-    def select(self, wanted: list[str], offered: list[int]) -> list[int]:
+    def select(self, offered: Sequence[int]) -> list[int]:
         """The columns that `--columns` names: by name, by position in `offered`, or FIRST:LAST."""
         chosen: list[int] = []
-        names = set(self.names)
+        names, wanted = set(self.names), self.options.columns
         for item in chain.from_iterable([w] if w in names else w.split(",") for w in wanted):
             item = item.strip()
             ends = [item] if item in names else item.split(":", 1)
@@ -217,16 +218,16 @@ class Sheet:
             raise InputError("--columns names a column twice")
         return chosen
 
-    def find(self, name: str, offered: list[int]) -> int:
+    def find(self, name: str, offered: Sequence[int]) -> int:
         """The column with this name, at this position in `offered`, or with a similar name."""
         matches = [at for at, own in enumerate(self.names) if own == name]
-        if not matches and name.isdecimal() and len(name) < 10 and 1 <= int(name) <= len(offered):
-            return offered[int(name) - 1]
+        if not matches and (place := position(name, len(offered))) is not None:
+            return offered[place]
         simplified = [_BRACKETED_CODE.sub("", own).casefold() for own in self.names]
         matches = matches or [at for at, own in enumerate(simplified) if own == name.casefold()]
         if len(matches) > 1:
             raise InputError(f"{len(matches)} columns are called {name!r}; use a position")
         if not matches:
-            names = listing((self.names[at] for at in offered), len(offered), shown=12)
+            names = choices([self.names[at] for at in offered])
             raise InputError(f"there is no column {name!r}; the columns are {names}")
         return matches[0]

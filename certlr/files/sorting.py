@@ -3,7 +3,7 @@
 import numpy as np
 
 from certlr.problems.validation import Floats, Integers
-from heuristics.compiling import compiled
+from heuristics.machine.compiling import compiled
 
 Lines = tuple[Integers, Integers, Floats]
 #: Writing to more places than this at once is slow, as each needs a line of the cache.

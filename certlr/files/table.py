@@ -22,16 +22,20 @@ from certlr.files.reading import layout_of
 from certlr.files.sheet import Sheet
 from certlr.files.triples import Triples
 from certlr.files.wide import EMPTY, Wide
-from certlr.problems.conversion import from_triples, standardize
-from certlr.problems.observations import Labels, Observations
-from certlr.problems.validation import Floats, InputError, require_dense
-from certlr.text import printable
+from certlr.inputs.labels import Labels
+from certlr.inputs.limits import require_dense
+from certlr.preparation import from_triples, standardize
+from certlr.problems.observations import Observations
+from certlr.problems.validation import Floats, InputError
+from certlr.reporting.text import printable
 
 ANY_PURPOSE = Purpose()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Table:
+    """A file's matrix, with how it was read. Print it to see what was understood."""
+
     #: After any transposing, centring and scaling.
     data: Observations
     path: Path
@@ -76,6 +80,11 @@ class Table:
         """Whether the file gives names to the data's rows (0) or columns (1)."""
         return self.layout.named[axis ^ self.options.transpose]
 
+    def names(self, axis: int) -> list[str]:
+        """The labels of the data's rows (0) or columns (1)."""
+        name = (self.data.labels.row, self.data.labels.column)[axis]
+        return [name(at) for at in range(self.data.shape[axis])]
+
     def matrix(self) -> Floats:
         """The data as a matrix without gaps. A list of entries leaves out only its zeros."""
         data, layout = self.data, self.layout
@@ -83,7 +92,9 @@ class Table:
         if data.repeats is not None:
             raise InputError(f"{self.path}: a cell is given twice; use --duplicates mean or last")
         if layout.lists_entries:
-            return np.nan_to_num(table, copy=False)
+            np.nan_to_num(table, copy=False)
+            if layout.empty_entry is not None and not self.purpose.first_rules:
+                table[layout.empty_entry[:: -1 if self.options.transpose else 1]] = np.nan
         gaps = np.isnan(table)
         # Where nothing can be missing, an empty line can only be a spacer.
         spacers = layout.sheet.gap_rows if isinstance(layout, Wide) else []
@@ -147,9 +158,26 @@ class Table:
 
 
 def read(path: FilePath, **options: Any) -> Table:
-    """Read a data file, or standard input for "-". docs/files.md lists the formats and options.
+    """Read a data file as a person would.
 
-    The result prints as an account of what was understood, and any problem takes it as its data.
+    Parameters
+    ----------
+    path : path
+        The file, or "-" for standard input.
+    **options
+        The reading options of the command line, such as `columns`, `missing` and `standardize`.
+        docs/files.md lists them, and the formats.
+
+    Returns
+    -------
+    Table
+        It prints as an account of what was understood, and any problem takes it as its data.
+
+    Examples
+    --------
+    >>> table = certlr.read(certlr.datasets.FERTILITY_FILE, columns="2000:2011")
+    >>> certlr.MatrixCompletion(table, rank=2).shape
+    (210, 12)
     """
     known = [item.name for item in fields(ReadOptions)]
     if unknown := set(options) - set(known):
@@ -161,6 +189,7 @@ def read(path: FilePath, **options: Any) -> Table:
 
 
 def read_table(path: FilePath, options: ReadOptions, purpose: Purpose = ANY_PURPOSE) -> Table:
+    """Read a file. Any complaint about it starts with its name."""
     with naming(path):
         return table_of(path, options, purpose, layout_of(read_content(path), options, purpose))
 
@@ -175,6 +204,7 @@ def naming(path: FilePath) -> Iterator[None]:
 
 
 def table_of(path: FilePath, options: ReadOptions, purpose: Purpose, layout: Layout) -> Table:
+    """The layout's data, transposed, centred and scaled as the options ask."""
     data = layout.data
     if options.transpose:
         labels = Labels(data.labels.columns, data.labels.rows)

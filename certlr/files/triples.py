@@ -1,6 +1,5 @@
 """The layout with one line for each entry: its row, its column and its value."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,10 +9,10 @@ from certlr.files.column import Column
 from certlr.files.layout import Layout, Roles
 from certlr.files.revision import Revision
 from certlr.files.sheet import Sheet
-from certlr.problems.conversion import from_triples
-from certlr.problems.observations import Labels
+from certlr.inputs.labels import Labels
+from certlr.preparation import from_triples
 from certlr.problems.validation import Floats, InputError, Integers
-from certlr.text import counted
+from certlr.reporting.text import counted
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,9 @@ class Entries(Layout):
     def __init__(self, sheet: Sheet, fields: Fields) -> None:
         self.name = f"row, column, value triples with{'' if sheet.has_header else 'out'} a header"
         self.notes = [*sheet.notes]
-        self._duplicates = sheet.options.duplicates
+        #: All of the file, or for `LongTriples` only its first lines.
+        self.sheet = sheet
+        self.fields = fields
         used = {*fields.rows, fields.column, fields.value}
         self.roles = Roles(
             values=[sheet.names[fields.value]],
@@ -55,8 +56,11 @@ class Entries(Layout):
     ) -> None:
         shape = (len(rows.names), len(columns.names))
         labels = Labels(rows.names, columns.names)
+        rule = self.sheet.options.duplicates
+        for at in np.flatnonzero(np.isnan(values))[:1]:
+            self.empty_entry = int(rows.places[at]), int(columns.places[at])
         self.data = from_triples(
-            shape, rows.places, columns.places, values, labels, self._duplicates, copy=copy
+            shape, rows.places, columns.places, values, labels, rule, copy=copy
         )
         for name, side in ((self.roles.rows[0], rows), (self.roles.columns[0], columns)):
             self.notes += [] if side.are_plain else _near_twins(name, side.names)
@@ -65,10 +69,10 @@ class Entries(Layout):
 
 
 class Triples(Entries):
+    """Triples that were read cell by cell, and so can be written back."""
+
     def __init__(self, sheet: Sheet, fields: Fields) -> None:
         super().__init__(sheet, fields)
-        self.sheet = sheet
-        self.fields = fields
         first_rules = sheet.purpose.first_rules
         parts = [self._labels(sheet.columns[at]) for at in fields.rows]
         row_labels = [" ".join(part) for part in zip(*parts, strict=True)]
@@ -119,10 +123,9 @@ class Numbered:
 
 def numbered(labels: list[str], first_rules: bool) -> Numbered:
     """Labels rise if they are whole numbers, and otherwise stay in the order that they come."""
-    distinct = list(dict.fromkeys(labels))
-    known = set(distinct)
+    distinct = dict.fromkeys(labels)
     # One program writes 10 where another writes 10.0.
-    twins = {text: digits for text in distinct if (digits := whole(text)) in known and digits}
+    twins = {text: digits for text in distinct if (digits := whole(text)) and digits in distinct}
     same = {} if first_rules else twins
     names = list(dict.fromkeys(same.get(text, text) for text in distinct))
     if all(map(str.isdecimal, names)):
@@ -132,11 +135,11 @@ def numbered(labels: list[str], first_rules: bool) -> Numbered:
     return Numbered(np.array([place[text] for text in labels], dtype=np.int64), names)
 
 
-def _near_twins(name: str, labels: list[str]) -> Iterator[str]:
+def _near_twins(name: str, labels: list[str]) -> list[str]:
+    """A warning about the first two labels that differ only in how they are typed, if any do."""
     seen: dict[str, str] = {}
     for text in labels:
         if (twin := seen.setdefault(loosely(text), text)) != text:
-            yield (
-                f"Warning: column {name} has both {twin!r} and {text!r}, which count as different."
-            )
-            return
+            both = f"both {twin!r} and {text!r}"
+            return [f"Warning: column {name} has {both}, which count as different."]
+    return []

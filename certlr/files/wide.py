@@ -8,15 +8,18 @@ from certlr.files.layout import Layout, Roles
 from certlr.files.revision import Revision
 from certlr.files.sheet import Sheet
 from certlr.files.totals import find_totals, is_plain_total, may_be_total
-from certlr.problems.conversion import from_dense
-from certlr.problems.observations import Labels
+from certlr.inputs.labels import Labels
+from certlr.preparation import from_dense
 from certlr.problems.validation import Floats, InputError
-from certlr.text import counted, listing
+from certlr.reporting.text import counted, listing
 
-TEXT, EMPTY, TOTAL, INDEX = "text", "empty", "a total", "an index"
+#: Reasons for leaving a column out, as the account prints them.
+TEXT, EMPTY, TOTAL, INDEX, NOT_CHOSEN = "text", "empty", "a total", "an index", "not chosen"
 
 
 class Wide(Layout):
+    """A sheet read as a table: which of its columns are data, and which name the rows."""
+
     def __init__(self, sheet: Sheet) -> None:
         if not sheet.purpose.first_rules:
             sheet.settle_empty_rows()
@@ -32,7 +35,7 @@ class Wide(Layout):
         if not sheet.purpose.first_rules:
             reasons |= self._not_data([at for at in candidates if at not in reasons])
         if options.columns:
-            self.used = [at for at in sheet.select([*options.columns], offered) if at != target]
+            self.used = [at for at in sheet.select(offered) if at != target]
         else:
             self.used = [at for at in candidates if at not in reasons]
             self._check_choice([at for at in offered if reasons.get(at) == TEXT])
@@ -41,7 +44,7 @@ class Wide(Layout):
                 f"no column holds numbers, with lines split at {sheet.grid.delimiter!r}; see "
                 "--delimiter and --decimal"
             )
-        unused = {at: reasons.get(at, "not chosen") for at in sorted({*candidates} - {*self.used})}
+        unused = {at: reasons.get(at, NOT_CHOSEN) for at in sorted({*candidates} - {*self.used})}
         naming = self._naming(unused) if index is None else [index]
         self.named = (bool(naming), sheet.has_header)
         self.roles = Roles(
@@ -55,10 +58,8 @@ class Wide(Layout):
         exact = not sheet.purpose.first_rules
         if target is not None:
             self.target = columns[target].numbers()
-        rows = [
-            " ".join(parts) for parts in zip(*(columns[at].labels for at in naming), strict=True)
-        ]
-        rows = rows or [str(at + 1) for at in range(len(sheet.places))]
+        parts = zip(*(columns[at].labels for at in naming), strict=True)
+        rows = [*map(" ".join, parts)] or [str(at + 1) for at in range(len(sheet.places))]
         table = np.column_stack([columns[at].numbers(exact=exact) for at in self.used])
         if len(empty := np.flatnonzero(np.isnan(table).all(axis=1))) > len(sheet.gap_rows):
             shown = listing((repr(rows[at]) for at in empty), len(empty))
@@ -76,7 +77,7 @@ class Wide(Layout):
         """The column that is declared to hold row names, or is called something like `index`."""
         columns, declared = self.sheet.columns, self.sheet.options.row_names
         if isinstance(declared, str):
-            return self.sheet.find(declared, list(range(len(columns))))
+            return self.sheet.find(declared, range(len(columns)))
         if declared is not None:
             return 0 if declared else None
         for at, column in enumerate(columns):
@@ -95,11 +96,11 @@ class Wide(Layout):
         labels = {} if options.row_names is False else self._labels(filled)
         if len(labels) < len(filled):
             reasons |= labels
-        return reasons | dict.fromkeys(
-            self._totals([at for at in filled if at not in reasons]), TOTAL
-        )
+        totals = self._totals([at for at in filled if at not in reasons])
+        return reasons | dict.fromkeys(totals, TOTAL)
 
     def _labels(self, numeric: list[int]) -> dict[int, str]:
+        """The columns of numbers that say which row is which, each with its kind of label."""
         sheet, columns, found = self.sheet, self.sheet.columns, {}
         first = next(at for at, column in enumerate(columns) if not sheet.is_padding(column))
         for at in numeric:
@@ -129,6 +130,7 @@ class Wide(Layout):
         return found
 
     def _totals(self, numeric: list[int]) -> list[int]:
+        """The columns that are named as totals and that the others add up to."""
         names = [self.sheet.names[at] for at in numeric]
         # A name such as "total fat" is ordinary, except in the last column.
         candidates = [
@@ -167,12 +169,12 @@ class Wide(Layout):
             return stored
         distinct = [at for at in unused if sheet.columns[at].names_rows]
         text = [at for at in distinct if unused[at] == TEXT]
-        labels = [at for at in distinct if unused[at] not in (TOTAL, EMPTY, "not chosen")]
+        labels = [at for at in distinct if unused[at] not in (TOTAL, EMPTY, NOT_CHOSEN)]
         return (text or labels)[:1]
 
     def _say_how_to_keep(self, unused: dict[int, str]) -> None:
         flags = {EMPTY: "--keep-empty-columns", TOTAL: "--keep-totals"}
-        detected = [at for at, why in unused.items() if why not in (TEXT, "not chosen")]
+        detected = [at for at, why in unused.items() if why not in (TEXT, NOT_CHOSEN)]
         if detected and not self.sheet.options.columns:
             names = listing((self.sheet.names[at] or "the index" for at in detected), len(detected))
             ways = dict.fromkeys(flags.get(unused[at], "--no-row-names") for at in detected)

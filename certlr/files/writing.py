@@ -7,8 +7,9 @@ import lzma
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import IO
 
@@ -22,7 +23,7 @@ from certlr.files.revision import Revision
 from certlr.files.rewriting import Lines
 from certlr.files.sheet import Sheet
 from certlr.problems.validation import Floats, InputError
-from certlr.proof.archive import atomic_write
+from certlr.saving import atomic_write
 
 EXTRAS = {".xlsx": "openpyxl", ".parquet": "pyarrow.parquet"}
 UNWRITABLE = (".xls", ".ods", ".h5", ".zip", ".rda", ".rds", ".rdata")
@@ -60,6 +61,7 @@ def suffix_of(path: FilePath) -> str:
 
 
 def require_format(path: FilePath) -> None:
+    """Refuse a suffix that cannot be written, or whose package is not installed."""
     suffix = suffix_of(path)
     if suffix in UNWRITABLE:
         raise InputError(
@@ -74,10 +76,8 @@ def require_room(path: FilePath, height: int, width: int, sheet: Sheet | None = 
     require_format(path)
     suffix = suffix_of(path)
     if suffix == ".xlsx":
-        rows = sheet.grid.rows if sheet else []
-        xlsx.require_room(
-            height, width, max((max(map(len, r), default=0) for r in rows), default=0)
-        )
+        cells = chain.from_iterable(sheet.grid.rows if sheet else [])
+        xlsx.require_room(height, width, max(map(len, cells), default=0))
     if suffix == ".arff" and not (sheet and suffix in sheet.grid.rewriters):
         raise InputError("only a table that was read as ARFF can be written as ARFF; use .csv")
 
@@ -91,7 +91,8 @@ def write_revision(path: FilePath, revision: Revision) -> int:
         if suffix == ".tsv" or (suffix == ".csv" and len(delimiter) > 1):
             delimiter = "\t" if suffix == ".tsv" else ","
         lines = Lines(delimiter)
-        return _write_text(path, lines, lines.revised(revision))
+        _write_text(path, lines.revised(revision))
+        return lines.marked
     with _buffered(path) as file:
         if suffix in sheet.grid.rewriters:
             sheet.grid.rewriters[suffix](file, revision)
@@ -109,7 +110,7 @@ def write_array(path: FilePath, values: Floats) -> None:
             ARRAY_WRITERS[suffix_of(path)](file, values)
     else:
         rows = ([None if math.isnan(x) else x for x in row.tolist()] for row in values)
-        _write_rows(path, None, rows, values.shape)
+        _write_rows(path, [], rows, values.shape)
 
 
 def write_records(path: FilePath, columns: Iterable[tuple[str, Sequence[object]]]) -> None:
@@ -125,10 +126,7 @@ def write_records(path: FilePath, columns: Iterable[tuple[str, Sequence[object]]
 
 
 def _write_rows(
-    path: FilePath,
-    header: list[str] | None,
-    rows: Iterable[Sequence[object]],
-    shape: tuple[int, ...],
+    path: FilePath, header: list[str], rows: Iterable[Sequence[object]], shape: tuple[int, ...]
 ) -> None:
     suffix = suffix_of(path)
     require_room(path, shape[0] + bool(header), shape[1])
@@ -137,30 +135,25 @@ def _write_rows(
         with _buffered(path) as file:
             parquet.write_parquet(file, names, [*zip(*rows, strict=True)] or [()] * shape[1], [])
         return
-    everything = (row for part in ([header] if header else [], rows) for row in part)
+    everything = chain([header] if header else [], rows)
     if suffix == ".xlsx":
         with _buffered(path) as file:
             xlsx.write_xlsx(file, everything)
     else:
         lines = Lines("\t" if suffix == ".tsv" else ",")
-        _write_text(path, lines, map(lines.of_values, everything))
+        _write_text(path, map(lines.of_values, everything))
 
 
-def _write_text(path: FilePath, lines: Lines, text: Iterable[str]) -> int:
+def _write_text(path: FilePath, text: Iterable[str]) -> None:
     with _packed(path) as file:
         file.writelines(line.encode(errors="replace") for line in text)
-    return lines.marked
 
 
 @contextmanager
 def _packed(path: FilePath) -> Iterator[Stream]:
     pack = PACKERS.get(os.path.splitext(path)[1].lower())
-    with atomic_write(path) as file:
-        if pack is None:
-            yield file
-        else:
-            with pack(file) as stream:
-                yield stream
+    with atomic_write(path) as file, pack(file) if pack else nullcontext(file) as stream:
+        yield stream
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""The problems, and the one place where each is registered."""
+"""What is to be minimised, and its solutions."""
 
 from certlr.problems.base import Problem
 from certlr.problems.completion import MatrixCompletion
@@ -11,17 +11,15 @@ from certlr.problems.sensing import CompressedSensing
 from certlr.problems.sparse_low_rank import SparsePlusLowRank
 from certlr.problems.sparse_regression import SparseRegression
 
-PROBLEMS: dict[str, type[Problem]] = {
-    problem.name: problem
-    for problem in (
-        MatrixCompletion,
-        SparsePlusLowRank,
-        CompressedSensing,
-        PredictiveCompletion,
-        InductiveCompletion,
-        MaxNormCompletion,
-        NuclearNormCompletion,
-        MinimumRankCompletion,
-        SparseRegression,
-    )
-}
+__all__ = [
+    "CompressedSensing",
+    "InductiveCompletion",
+    "MatrixCompletion",
+    "MaxNormCompletion",
+    "MinimumRankCompletion",
+    "NuclearNormCompletion",
+    "PredictiveCompletion",
+    "Problem",
+    "SparsePlusLowRank",
+    "SparseRegression",
+]

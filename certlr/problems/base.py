@@ -1,28 +1,29 @@
 """What every problem offers to the checker, the certificate and the report."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
-from certlr.problems.conversion import observe
-from certlr.problems.observations import Observations
-from certlr.problems.validation import InputError
+from certlr.inputs.types import Arrays
+from certlr.problems.observations import Observations, observe
+from certlr.problems.validation import Converted, InputError
 from certlr.problems.working import WorkingMatrix
 from certlr.problems.zero import detail_level, rounding_level
 
 
+@dataclass(frozen=True, eq=False)
 class Problem(ABC):
-    """A minimisation problem whose objective is never negative."""
+    """A minimisation problem. Its fields are its arguments, validated and never changed."""
 
     #: The name on the command line and in certificates.
     name: ClassVar[str]
-
-    @classmethod
-    def module(cls) -> str:
-        """The name of this problem's file in `problems`, `proof`, `strategies` and `cli`."""
-        return cls.name.replace("-", "_")
+    #: No point has a lower objective than this, so it is a bound that needs no witness.
+    floor: ClassVar[float] = -math.inf
+    #: The fields that a certificate stores as arrays. The other scalar fields are parameters.
+    array_fields: ClassVar[tuple[str, ...]] = ()
 
     @property
     @abstractmethod
@@ -31,6 +32,11 @@ class Problem(ABC):
     @property
     @abstractmethod
     def observed(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def unit(self) -> float:
+        """The power of two by which the checker divides the data."""
 
     @property
     def rounding_level(self) -> float:
@@ -46,20 +52,25 @@ class Problem(ABC):
         # The first test spares nearly every run the cost of the second.
         return objective <= self.rounding_level and objective <= self.zero_tolerance
 
-    @abstractmethod
     def parameters(self) -> dict[str, Any]:
         """The scalar arguments, as JSON values."""
+        others = ("data", "labels", *self.array_fields)
+        return {
+            each.name: getattr(self, each.name) for each in fields(self) if each.name not in others
+        }
 
-    @abstractmethod
-    def arrays(self) -> dict[str, Any]:
-        """The array arguments, as numeric arrays."""
+    def arrays(self) -> Arrays:
+        """The array arguments that were given, as numeric arrays."""
+        arrays = {name: getattr(self, name) for name in self.array_fields}
+        return {name: array for name, array in arrays.items() if array is not None}
 
     @classmethod
-    @abstractmethod
-    def restore(cls, arrays: Mapping[str, Any], parameters: Mapping[str, Any]) -> Self:
+    def restore(cls, arrays: Arrays, parameters: Mapping[str, Any]) -> Self:
         """The inverse of `arrays` and `parameters`, validating both."""
+        given = {name: arrays[name] for name in cls.array_fields if name in arrays}
+        return cls(**given, **parameters)
 
-    def _set(self, **values: Any) -> None:
+    def _set(self, **values: object) -> None:
         """Replace fields of a frozen dataclass, while it validates them."""
         for name, value in values.items():
             object.__setattr__(self, name, value)
@@ -81,15 +92,13 @@ class Problem(ABC):
 
 @dataclass(frozen=True, eq=False)
 class MatrixProblem(Problem):
-    """A problem about one partly observed matrix. Other fields are scalars or `companions`."""
+    """A problem about one partly observed matrix."""
 
-    #: The fields that are arrays.
-    companions: ClassVar[tuple[str, ...]] = ()
+    floor: ClassVar[float] = 0.0
     #: What a cell that is given twice means.
     duplicates: ClassVar[str] = "refuse"
 
-    #: Anything that `observe` takes; `Observations` once constructed.
-    data: Any
+    data: Converted[Observations]
 
     def __post_init__(self) -> None:
         self._set(data=observe(self.data, duplicates=self.duplicates))
@@ -117,15 +126,13 @@ class MatrixProblem(Problem):
     def zero_tolerance(self) -> float:
         return min(self.rounding_level, detail_level(self.data))
 
-    def parameters(self) -> dict[str, Any]:
-        names = (item.name for item in fields(self)[1:] if item.name not in self.companions)
-        return {name: getattr(self, name) for name in names}
+    @property
+    def unit(self) -> float:
+        return self.data.unit
 
-    def arrays(self) -> dict[str, Any]:
-        given = (name for name in self.companions if getattr(self, name) is not None)
-        return self.data.arrays() | {name: getattr(self, name) for name in given}
+    def arrays(self) -> Arrays:
+        return self.data.arrays() | super().arrays()
 
     @classmethod
-    def restore(cls, arrays: Mapping[str, Any], parameters: Mapping[str, Any]) -> Self:
-        companions = {name: arrays[name] for name in cls.companions if name in arrays}
-        return cls(Observations.from_arrays(arrays), **companions, **parameters)
+    def restore(cls, arrays: Arrays, parameters: Mapping[str, Any]) -> Self:
+        return super().restore(arrays, dict(data=Observations.from_arrays(arrays), **parameters))

@@ -20,6 +20,12 @@ class MatrixCompletion(MatrixProblem):
         The most that the rank may be, or None for no limit.
     ridge, nuclear
         Weights of the squared Frobenius norm and of the nuclear norm of all of X.
+
+    Examples
+    --------
+    >>> problem = certlr.MatrixCompletion([[1, 2], [2, 4], [3, None]], rank=1)
+    >>> round(float(certlr.certify(problem).solution.at(2, 1)), 3)
+    6.0
     """
 
     name: ClassVar[str] = "completion"

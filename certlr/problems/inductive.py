@@ -1,19 +1,18 @@
 """Completion whose columns are described by features."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
+from certlr.inputs.tables import matched_rows
 from certlr.problems.base import MatrixProblem
 from certlr.problems.completion import MatrixCompletion
-from certlr.problems.conversion import float_table, matched_rows
-from certlr.problems.solutions import LowRank
-from certlr.problems.validation import Floats, InputError, positive, whole_number
+from certlr.problems.validation import Converted, Floats, InputError, positive, whole_number
 
+# Products of features are squared, and must neither overflow nor underflow.
 LARGEST_FEATURE = 1e50
 
 
@@ -30,21 +29,35 @@ class InductiveCompletion(MatrixProblem):
     features
         B, with a row for each column of A and no gaps; None for the identity. A DataFrame's index
         is matched to the columns of a DataFrame A.
+    rank
+        The most that the rank may be.
+    gamma
+        The larger it is, the weaker the penalty.
+
+    Examples
+    --------
+    >>> problem = certlr.InductiveCompletion([[1, 2], [2, 4], [3, None]], 1, features=[[1], [2]])
+    >>> round(float(certlr.certify(problem).solution.at(2, 1)), 2)
+    6.0
     """
 
     name: ClassVar[str] = "inductive"
-    companions: ClassVar[tuple[str, ...]] = ("features",)
+    array_fields: ClassVar[tuple[str, ...]] = ("features",)
 
     rank: int
     _: KW_ONLY
-    features: Any = None
+    features: Converted[Floats | None] = None
     gamma: float = 1e6
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._set(rank=whole_number("rank", self.rank), gamma=positive("gamma", self.gamma))
         if self.features is not None:
-            self._set(features=matched_rows("features", self.features, self.data, axis=1))
+            self._set(
+                features=matched_rows(
+                    "features", self.features, self.shape, self.data.labels, axis=1
+                )
+            )
             if not 1 / LARGEST_FEATURE < np.abs(self.features).max() < LARGEST_FEATURE:
                 raise InputError("the largest feature must be between 1e-50 and 1e50 in size")
 
@@ -64,26 +77,3 @@ class InductiveCompletion(MatrixProblem):
     def completion(self) -> MatrixCompletion:
         """The problem without its features and its penalty."""
         return MatrixCompletion(self.data, self.rank)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class InductiveFit(LowRank):
-    """`left` is U, and `right` is BS."""
-
-    _: KW_ONLY
-    #: S, with a row for each feature.
-    loadings: Floats
-
-    def complete(self, features: Any) -> Floats:
-        """New columns from their features alone, which are one row for each new column."""
-        table = float_table("features", features)
-        if table.shape[1] != len(self.loadings):
-            raise InputError(f"expected {len(self.loadings):,} features; got {table.shape[1]:,}")
-        return self.left @ (table @ self.loadings).T
-
-    def arrays(self) -> dict[str, Any]:
-        return super().arrays() | {"loadings": self.loadings}
-
-    @classmethod
-    def from_arrays(cls, arrays: Mapping[str, Any]) -> "InductiveFit":
-        return cls(arrays["left"], arrays["right"], loadings=arrays["loadings"])

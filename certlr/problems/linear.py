@@ -3,22 +3,25 @@
 from abc import abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
+from certlr.inputs.labels import Labels
+from certlr.inputs.limits import MAX_COLUMN_RATIO
+from certlr.inputs.tables import float_table, is_frame, right_side
 from certlr.problems.base import Problem
-from certlr.problems.conversion import float_table, in_order_of, is_frame
-from certlr.problems.observations import Labels, require_squarable, unit_above
-from certlr.problems.validation import Floats, InputError, finite_array
-
-# How far a column's size, once stretched, may be from the right side's.
-MAX_COLUMN_RATIO = 1e60
+from certlr.problems.observations import unit_above
+from certlr.problems.validation import Converted, Floats, InputError
 
 
 @dataclass(frozen=True, eq=False)
 class LinearProblem(Problem):
-    matrix: Any
+    """A problem about a matrix A and a right side b, both without gaps."""
+
+    floor: ClassVar[float] = 0.0
+
+    matrix: Converted[Floats]
     #: What the rows and columns are called; by default a DataFrame's own labels.
     labels: Labels = field(default=Labels(), kw_only=True, repr=False)
 
@@ -26,31 +29,16 @@ class LinearProblem(Problem):
     @abstractmethod
     def right_side(self) -> Floats: ...
 
-    @abstractmethod
-    def on_rows(self, rows: Any) -> Self:
-        """The like problem on the rows that a mask picks."""
-
     def _set_system(self, name: str) -> None:
         """Validate and copy the matrix, and the right side in the field `name`."""
-        matrix, vector = float_table("matrix", self.matrix), getattr(self, name)
-        if is_frame(self.matrix):
-            self._set(labels=Labels(self.matrix.index, self.matrix.columns))
-        vector = in_order_of(name, vector, self.labels.rows)
-        if np.ndim(vector) == 2 and np.shape(vector)[1] == 1:
-            vector = np.asanyarray(vector)[:, 0]
-        vector = finite_array(name, vector, dimensions=1).copy()
-        if len(vector) != len(matrix):
-            raise InputError(f"the matrix has {len(matrix):,} rows, but {name} has {len(vector):,}")
-        require_squarable(vector, name)
-        vector.flags.writeable = False
-        self._set(matrix=matrix, **{name: vector})
+        given: Any = self.matrix
+        matrix = float_table("matrix", given)
+        labels = Labels(given.index, given.columns) if is_frame(given) else self.labels
+        vector = right_side(name, getattr(self, name), len(matrix), labels)
+        self._set(matrix=matrix, labels=labels, **{name: vector})
 
-    def share_matrix(self, other: "LinearProblem") -> None:
-        """Hold the other's copy of an equal matrix, to save memory."""
-        if np.array_equal(self.matrix, other.matrix):
-            self._set(matrix=other.matrix)
-
-    def _require_comparable_columns(self, stretch: Any, remedy: str) -> None:
+    def _require_comparable_columns(self, stretch: float | Floats, remedy: str) -> None:
+        """Refuse a column that, times its `stretch`, is vastly larger or smaller than b."""
         largest = np.maximum(self.matrix.max(axis=0), -self.matrix.min(axis=0))
         with np.errstate(all="ignore"):
             ratios = np.where(largest > 0, largest / self.unit * stretch, stretch / stretch)
@@ -63,7 +51,7 @@ class LinearProblem(Problem):
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.matrix.shape
+        return self.matrix.shape[0], self.matrix.shape[1]
 
     @property
     def observed(self) -> int:

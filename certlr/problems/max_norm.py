@@ -3,8 +3,9 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
+from certlr.inputs.limits import require_dense
 from certlr.problems.base import MatrixProblem
-from certlr.problems.validation import InputError, non_negative, positive, require_dense
+from certlr.problems.validation import InputError, non_negative, positive
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,10 +20,17 @@ class MaxNormCompletion(MatrixProblem):
     data
         Y, in any form that `MatrixCompletion` takes. A cell that a sparse array stores more than
         once was sampled that many times.
+    max_weight, trace_weight
+        Weights of the largest diagonal entry of Z and of its trace.
     radius
         In place of `max_weight`: the constraint ‖diag Z‖_∞ ≤ radius.
     entry_bound
         The most that any entry of Z₁₂ may be in size, observed or not.
+
+    Examples
+    --------
+    >>> round(certlr.certify(certlr.MaxNormCompletion([[3]], radius=1)).upper, 2)
+    2.0
     """
 
     name: ClassVar[str] = "max-norm"

@@ -19,6 +19,11 @@ class NuclearNormCompletion(MatrixProblem):
         A norm, not its square.
     rank_hint
         The rank that facial reduction assumes; by default it is estimated. No bound rests on it.
+
+    Examples
+    --------
+    >>> round(certlr.certify(certlr.NuclearNormCompletion([[3, 4]], noise=1)).upper, 2)
+    4.0
     """
 
     name: ClassVar[str] = "nuclear-norm"
@@ -34,6 +39,6 @@ class NuclearNormCompletion(MatrixProblem):
         super().__post_init__()
 
     @property
-    def rounding_level(self) -> float:  # type: ignore[override]
+    def rounding_level(self) -> float:
         """Only the zero matrix has the norm 0, and that is proven exactly."""
         return 0.0

@@ -1,61 +1,50 @@
 """A partly observed matrix, stored row by row."""
 
 import math
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from itertools import chain
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
-from certlr.problems.validation import Floats, InputError, Integers, read_only, require_dense
+from certlr.inputs.entries import DUPLICATE_RULES, entries_of
+from certlr.inputs.errors import one_of
+from certlr.inputs.labels import Labels
+from certlr.inputs.limits import check_shape, require_dense, require_squarable
+from certlr.inputs.types import Arrays
+from certlr.problems.validation import Floats, InputError, Integers, read_only
 
-MAX_SIDE = 50_000_000
-# Objectives are sums of squares, and must be representable themselves.
-SMALLEST_SCALE, LARGEST_NORM = 1e-153, 1e154
+# Entries are handled this many at a time, so that temporary arrays stay in the cache.
 BLOCK = 1 << 15
 REPEATS = ("repeat_positions", "repeat_values")
-
-
-@dataclass(frozen=True, eq=False)
-class Labels:
-    """What rows and columns are called, and how stored values map to the table's own units.
-
-    A stored value v in column j stands for `offset[j] + scale[j] * v`. Labels play no part in
-    any bound.
-    """
-
-    rows: Sequence[Hashable] | None = None
-    columns: Sequence[Hashable] | None = None
-    offset: Floats | None = None
-    scale: Floats | None = None
-
-    def row(self, index: Any) -> str:
-        return str(index if self.rows is None else self.rows[index])
-
-    def column(self, index: Any) -> str:
-        return str(index if self.columns is None else self.columns[index])
-
-    def own_units(self, values: Any, columns: Any = slice(None)) -> Any:
-        if self.offset is None or self.scale is None:
-            return values
-        return self.offset[columns] + self.scale[columns] * values
-
-    def stored_units(self, table: Floats) -> Floats:
-        if self.offset is None or self.scale is None:
-            return table
-        return (table - self.offset) / self.scale
+Item = TypeVar("Item", bound=np.generic)
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Observed entries in row-major order.
+    """The observed entries of a matrix, row by row. `observe` makes them from other forms.
 
-    Row i holds `values[starts[i]:starts[i + 1]]`, in the columns given by the same slice of
-    `indices`. A matrix with nothing missing has no `indices`. Further samples of a cell are
-    `repeats`: its position in `values`, and the sample.
+    Parameters
+    ----------
+    shape : (int, int)
+        The numbers of rows and columns.
+    values, starts, indices : ndarray
+        Row i holds `values[starts[i]:starts[i + 1]]`, in the columns that the same slice of
+        `indices` gives. `indices` is None if nothing is missing.
+    labels : Labels, optional
+        The names of the rows and columns.
+    repeats : (ndarray, ndarray), optional
+        Further samples of observed cells: each one's position in `values`, and its value.
+
+    Examples
+    --------
+    >>> data = certlr.Observations((2, 2), np.ones(2), np.arange(3), np.array([1, 0]))
+    >>> data.dense().tolist()
+    [[nan, 1.0], [1.0, nan]]
     """
 
     shape: tuple[int, int]
@@ -73,12 +62,12 @@ class Observations:
         for array in self._stored():
             read_only(array)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         """Arrays come back from a copy or a pickle writable."""
         self.__dict__.update({item.name: state[item.name] for item in fields(self)})
         self.__post_init__()
 
-    def _stored(self) -> list[Any]:
+    def _stored(self) -> list[NDArray[np.generic]]:
         arrays = (self.values, self.starts, self.indices, *(self.repeats or ()))
         return [array for array in arrays if array is not None]
 
@@ -141,7 +130,7 @@ class Observations:
     def sample_values(self) -> Floats:
         return self.values if self.repeats is None else np.append(self.values, self.repeats[1])
 
-    def per_sample(self, by_cell: Any) -> Any:
+    def per_sample(self, by_cell: NDArray[Item]) -> NDArray[Item]:
         """An array with an item for each cell, as one for each of `sample_values`."""
         return by_cell if self.repeats is None else np.append(by_cell, by_cell[self.repeats[0]])
 
@@ -200,7 +189,8 @@ class Observations:
             stop = min(start + BLOCK, self.count)
             ends = np.array([start, stop - 1], dtype=self.starts.dtype)
             first, last = np.searchsorted(self.starts, ends, side="right") - 1
-            counts: Any = np.diff(np.clip(self.starts[first : last + 2], start, stop))
+            edges: Integers = np.clip(self.starts[first : last + 2], start, stop)
+            counts = edges[1:] - edges[:-1]
             if self.indices is None:
                 columns: Integers = np.arange(start, stop) % self.shape[1]
             else:
@@ -219,14 +209,14 @@ class Observations:
             table[rows, columns] = values
         return table
 
-    def arrays(self) -> dict[str, Any]:
+    def arrays(self) -> Arrays:
         stored = {"shape": np.array(self.shape), "values": self.values, "starts": self.starts}
         if self.repeats is not None:
             stored |= dict(zip(REPEATS, self.repeats, strict=True))
         return stored if self.indices is None else stored | {"indices": self.indices}
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, Any]) -> "Observations":
+    def from_arrays(cls, arrays: Arrays) -> "Observations":
         if arrays["shape"].dtype.kind != "i" or arrays["shape"].shape != (2,):
             raise InputError(f"the shape must be two whole numbers; got {arrays['shape']}")
         height, width = arrays["shape"].tolist()
@@ -235,27 +225,34 @@ class Observations:
         return cls((height, width), arrays["values"], *structure, repeats=repeats)
 
 
+def observe(data: Any, *, duplicates: str = "refuse") -> Observations:
+    """Copy the observed entries of a table.
+
+    Parameters
+    ----------
+    data : array, DataFrame, masked array or sparse array
+        NaN is missing. Every other stored entry of a sparse array is observed, zeros too.
+    duplicates : {"refuse", "mean", "last", "keep"}
+        What to do with a cell that is stored twice. Only `MaxNormCompletion` takes "keep".
+
+    Examples
+    --------
+    >>> certlr.observe([[1, None], [0, 4]]).count
+    3
+    """
+    one_of("rule for duplicates", duplicates, DUPLICATE_RULES)
+    for held in (data, getattr(data, "data", None)):  # `certlr.read` gives a table with `.data`.
+        if isinstance(held, Observations):
+            return held
+    return Observations(*entries_of(data, duplicates))
+
+
+def fully_observed(table: Floats) -> Observations:
+    """A table without gaps. Unlike `observe`, this runs no code from outside the trusted part."""
+    height, width = table.shape
+    return Observations((height, width), table.flatten(), np.arange(height + 1) * width, None)
+
+
 def unit_above(largest: float) -> float:
+    """The least power of two above a number. Dividing by it is exact unless it underflows."""
     return math.ldexp(1.0, math.frexp(largest)[1])
-
-
-def require_squarable(values: Floats, name: str) -> None:
-    largest = float(np.maximum(values.max(), -values.min()))
-    overflows = largest * math.sqrt(values.size) > LARGEST_NORM and (
-        float(np.linalg.norm(values / largest)) * largest > LARGEST_NORM
-    )
-    if 0 < largest < SMALLEST_SCALE or overflows:
-        raise InputError(
-            f"the largest value is {largest:.3g}, so squared errors would not fit in double "
-            f"precision; rescale {name}"
-        )
-
-
-def check_shape(shape: tuple[int, ...]) -> None:
-    if len(shape) != 2 or min(shape) < 1:
-        raise InputError(f"the data must be a matrix with rows and columns; got shape {shape}")
-    if max(shape) > MAX_SIDE:
-        raise InputError(
-            f"the data are {shape[0]:,} × {shape[1]:,}, past the limit of {MAX_SIDE:,} a side; "
-            "number the rows and columns consecutively"
-        )

@@ -1,17 +1,14 @@
 """Completion whose answer must also predict side information."""
 
-from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
-import numpy as np
-
+from certlr.inputs.tables import matched_rows
 from certlr.problems.base import MatrixProblem
 from certlr.problems.completion import MatrixCompletion
-from certlr.problems.conversion import matched_rows, observe
-from certlr.problems.solutions import LowRank
-from certlr.problems.validation import Floats, non_negative, whole_number
+from certlr.problems.observations import fully_observed
+from certlr.problems.validation import Converted, Floats, non_negative, whole_number
 from certlr.problems.zero import detail_level, rounding_level
 
 
@@ -27,12 +24,22 @@ class PredictiveCompletion(MatrixProblem):
         A, in any form that `MatrixCompletion` takes.
     side
         Y, with a row for each row of A and no gaps. Two DataFrames are matched by their index.
+    rank
+        The most that the rank may be.
+    side_weight, nuclear
+        Weights of the error in predicting Y and of the nuclear norm.
+
+    Examples
+    --------
+    >>> table, side = [[1, 2], [2, 4], [3, None]], [[1], [2], [3]]
+    >>> print(certlr.PredictiveCompletion(table, side, 1, side_weight=2, nuclear=0))
+    predictive: 3 × 2, 5 observed, rank 1, side_weight 2
     """
 
     name: ClassVar[str] = "predictive"
-    companions: ClassVar[tuple[str, ...]] = ("side",)
+    array_fields: ClassVar[tuple[str, ...]] = ("side",)
 
-    side: Any
+    side: Converted[Floats]
     rank: int
     _: KW_ONLY
     side_weight: float
@@ -41,7 +48,7 @@ class PredictiveCompletion(MatrixProblem):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._set(
-            side=matched_rows("side", self.side, self.data, axis=0),
+            side=matched_rows("side", self.side, self.shape, self.data.labels, axis=0),
             rank=whole_number("rank", self.rank),
             side_weight=non_negative("side_weight", self.side_weight),
             nuclear=non_negative("nuclear", self.nuclear),
@@ -49,12 +56,12 @@ class PredictiveCompletion(MatrixProblem):
 
     @cached_property
     def rounding_level(self) -> float:
-        of_side = self.side_weight * rounding_level(observe(self.side), self.rank)
+        of_side = self.side_weight * rounding_level(fully_observed(self.side), self.rank)
         return self.completion.rounding_level + of_side
 
     @cached_property
     def zero_tolerance(self) -> float:
-        parts = ((1.0, self.data), (self.side_weight, observe(self.side)))
+        parts = ((1.0, self.data), (self.side_weight, fully_observed(self.side)))
         details = [weight * detail_level(part) for weight, part in parts if weight and part.largest]
         return min([self.rounding_level, *details])
 
@@ -62,21 +69,3 @@ class PredictiveCompletion(MatrixProblem):
     def completion(self) -> MatrixCompletion:
         """The problem without its side information."""
         return MatrixCompletion(self.data, self.rank, nuclear=self.nuclear)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class PredictiveFit(LowRank):
-    _: KW_ONLY
-    #: α, with a row for each column of X.
-    coefficients: Floats
-
-    def predict(self) -> Floats:
-        """Xα, the fit to the side information."""
-        return self.left @ (self.right.T @ np.asarray(self.coefficients))
-
-    def arrays(self) -> dict[str, Any]:
-        return super().arrays() | {"coefficients": self.coefficients}
-
-    @classmethod
-    def from_arrays(cls, arrays: Mapping[str, Any]) -> "PredictiveFit":
-        return cls(arrays["left"], arrays["right"], coefficients=arrays["coefficients"])

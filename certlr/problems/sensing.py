@@ -1,18 +1,17 @@
 """Compressed sensing: the sparsest signal that explains the measurements."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 
-from certlr.problems.conversion import in_order_of
+from certlr.inputs.tables import column_weights
 from certlr.problems.linear import LinearProblem
-from certlr.problems.observations import Labels
-from certlr.problems.validation import Floats, InputError, finite_array, non_negative, positive
+from certlr.problems.validation import Converted, Floats, InputError, non_negative, positive
 
+# Far above rounding, so that an exact fit can be proven, and far below any real noise.
 DEFAULT_RELATIVE_RESIDUAL = 1e-9
 
 
@@ -33,29 +32,34 @@ class CompressedSensing(LinearProblem):
         By default √n.
     weights
         The diagonal of W: one number or n of them, none zero.
+    labels : Labels, optional
+        What the rows and columns are called in reports. By default they are a DataFrame's own.
+
+    Examples
+    --------
+    >>> problem = certlr.CompressedSensing([[1, 0, 1], [0, 1, 1]], [2, 2])
+    >>> np.flatnonzero(certlr.certify(problem).solution).tolist()
+    [2]
     """
 
     name: ClassVar[str] = "sensing"
+    array_fields: ClassVar[tuple[str, ...]] = ("matrix", "measurements", "weights")
 
-    measurements: Any
+    measurements: Converted[Floats]
     _: KW_ONLY
-    tolerance: Any = None
-    gamma: Any = None
-    weights: Any = 1.0
+    tolerance: Converted[float] = None
+    gamma: Converted[float] = None
+    weights: Converted[Floats] = 1.0
 
     def __post_init__(self) -> None:
         self._set_system("measurements")
         width = self.shape[1]
-        weights = np.atleast_1d(in_order_of("weights", self.weights, self.labels.columns))
-        weights = np.abs(finite_array("weights", weights, dimensions=1))
-        if len(weights) not in (1, width) or not weights.all():
-            raise InputError(f"weights must be one number or {width:,} of them, and none may be 0")
+        weights = column_weights(self.weights, width, self.labels)
         default = (DEFAULT_RELATIVE_RESIDUAL * float(np.linalg.norm(self.measurements))) ** 2
-        given = self.tolerance
         self._set(
-            tolerance=default if given is None else non_negative("tolerance", given),
+            tolerance=non_negative("tolerance", self.tolerance, default=default),
             gamma=math.sqrt(width) if self.gamma is None else positive("gamma", self.gamma),
-            weights=np.broadcast_to(weights, width),
+            weights=weights,
         )
         if self.tolerance == 0 and self.measurements.any():
             raise InputError(
@@ -68,23 +72,8 @@ class CompressedSensing(LinearProblem):
     def right_side(self) -> Floats:
         return self.measurements
 
-    def on_rows(self, rows: Any) -> Self:
-        part = {"matrix": self.matrix[rows], "measurements": self.measurements[rows]}
-        return replace(self, tolerance=self.tolerance * rows.mean(), labels=Labels(), **part)
-
     @cached_property
     def stretch(self) -> Floats:
         """√gamma/w: in units of this, a coordinate's ridge term is its plain square."""
         with np.errstate(all="ignore"):
             return math.sqrt(self.gamma) / self.weights
-
-    def parameters(self) -> dict[str, Any]:
-        return {"tolerance": self.tolerance, "gamma": self.gamma}
-
-    def arrays(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("matrix", "measurements", "weights")}
-
-    @classmethod
-    def restore(cls, arrays: Mapping[str, Any], parameters: Mapping[str, Any]) -> Self:
-        system = arrays["matrix"], arrays["measurements"]
-        return cls(*system, weights=arrays["weights"], **parameters)

@@ -1,10 +1,11 @@
 """Splitting a matrix into a low-rank part and a sparse part."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
+from certlr.inputs.limits import require_dense
 from certlr.problems.base import MatrixProblem
-from certlr.problems.validation import non_negative, require_dense, whole_number
+from certlr.problems.validation import Converted, non_negative, whole_number
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,8 +19,15 @@ class SparsePlusLowRank(MatrixProblem):
     ----------
     data
         D, in any form that `MatrixCompletion` takes. It may have gaps.
+    rank, sparsity
+        The limits on X and on Y.
     low_rank_ridge, sparse_ridge
         By default 0.1/√n and 10/√n, with n = √(rows·columns).
+
+    Examples
+    --------
+    >>> certlr.SparsePlusLowRank(np.eye(4), rank=1, sparsity=3).sparse_ridge
+    5.0
     """
 
     name: ClassVar[str] = "sparse-low-rank"
@@ -27,8 +35,8 @@ class SparsePlusLowRank(MatrixProblem):
     rank: int
     sparsity: int
     _: KW_ONLY
-    low_rank_ridge: Any = None
-    sparse_ridge: Any = None
+    low_rank_ridge: Converted[float] = None
+    sparse_ridge: Converted[float] = None
 
     def __post_init__(self) -> None:
         self._set(
@@ -37,5 +45,5 @@ class SparsePlusLowRank(MatrixProblem):
         super().__post_init__()
         require_dense(self.working.shape, "the table to split", "pass fewer rows or columns")
         for name, factor in (("low_rank_ridge", 0.1), ("sparse_ridge", 10.0)):
-            given, default = getattr(self, name), factor / (self.shape[0] * self.shape[1]) ** 0.25
-            self._set(**{name: default if given is None else non_negative(name, given)})
+            default = factor / (self.shape[0] * self.shape[1]) ** 0.25
+            self._set(**{name: non_negative(name, getattr(self, name), default=default)})

@@ -1,16 +1,15 @@
 """Ridge regression on a limited number of columns."""
 
-from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import ClassVar
 
-from certlr.problems.conversion import observe
 from certlr.problems.linear import LinearProblem
-from certlr.problems.observations import Labels
-from certlr.problems.validation import Floats, InputError, positive, whole_number
+from certlr.problems.observations import fully_observed
+from certlr.problems.validation import Converted, Floats, InputError, positive, whole_number
 from certlr.problems.zero import detail_level, rounding_level
 
+# The solvers hold the Gram matrix of all columns, which takes 200 MB at this size.
 MAX_COLUMNS = 5000
 
 
@@ -23,11 +22,24 @@ class SparseRegression(LinearProblem):
     matrix, target
         A, of shape (m, n), and b, of length m. Both are copied. There is no intercept. A Series
         is matched to a DataFrame's rows by label.
+    sparsity
+        The most columns that may be used.
+    ridge
+        The weight of ‖x‖², above 0.
+    labels : Labels, optional
+        What the rows and columns are called in reports. By default they are a DataFrame's own.
+
+    Examples
+    --------
+    >>> problem = certlr.SparseRegression(np.eye(3), [1, 4, 2], sparsity=1, ridge=1)
+    >>> certlr.certify(problem).solution.round(3).tolist()
+    [0.0, 2.0, 0.0]
     """
 
     name: ClassVar[str] = "sparse-regression"
+    array_fields: ClassVar[tuple[str, ...]] = ("matrix", "target")
 
-    target: Any
+    target: Converted[Floats]
     sparsity: int
     _: KW_ONLY
     ridge: float
@@ -47,23 +59,10 @@ class SparseRegression(LinearProblem):
     def right_side(self) -> Floats:
         return self.target
 
-    def on_rows(self, rows: Any) -> Self:
-        return replace(self, matrix=self.matrix[rows], target=self.target[rows], labels=Labels())
-
     @cached_property
     def rounding_level(self) -> float:
-        return rounding_level(observe(self.target[:, None]), 1)
+        return rounding_level(fully_observed(self.target[:, None]), 1)
 
     @cached_property
     def zero_tolerance(self) -> float:
-        return min(self.rounding_level, detail_level(observe(self.target[:, None])))
-
-    def parameters(self) -> dict[str, Any]:
-        return {"sparsity": self.sparsity, "ridge": self.ridge}
-
-    def arrays(self) -> dict[str, Any]:
-        return {"matrix": self.matrix, "target": self.target}
-
-    @classmethod
-    def restore(cls, arrays: Mapping[str, Any], parameters: Mapping[str, Any]) -> Self:
-        return cls(arrays["matrix"], arrays["target"], **parameters)
+        return min(self.rounding_level, detail_level(fully_observed(self.target[:, None])))

@@ -1,26 +1,22 @@
-"""Checks on what users pass in, each failing with a message that names the cause."""
+"""Checks on a problem's parameters. The bounds rely on the signs that these enforce."""
 
 import math
 import numbers
-from collections.abc import Collection
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.integer[Any]]
-Array = TypeVar("Array", bound=NDArray[Any])
+from certlr.inputs.errors import InputError
+from certlr.inputs.types import Floats, Integers
 
-MAX_DENSE_CELLS = 250_000_000
-# From here on, not every whole number is a double.
-LARGEST_EXACT = 2.0**53
-# An operator is applied to about this many cells of the identity at a time.
-OPERATOR_BLOCK_CELLS = 1 << 22
+__all__ = ["Floats", "InputError", "Integers", "non_negative", "positive", "whole_number"]
 
-
-class InputError(ValueError):
-    """The input cannot be used as given. The message says why and what to do."""
+Array = TypeVar("Array", bound=NDArray[np.generic])
+Stored = TypeVar("Stored")
+#: A field that a constructor takes in many forms, and keeps as `Stored`. Type checkers accept any
+#: argument for it, and hold whoever reads it to `Stored`.
+Converted: TypeAlias = Stored | Any
 
 
 def whole_number(name: str, value: Any, *, least: int = 0) -> int:
@@ -29,7 +25,11 @@ def whole_number(name: str, value: Any, *, least: int = 0) -> int:
     return int(value)
 
 
-def non_negative(name: str, value: Any, *, finite: bool = True) -> float:
+def non_negative(
+    name: str, value: Any, *, finite: bool = True, default: float | None = None
+) -> float:
+    if value is None and default is not None:
+        return default
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not is_number or not float(value) >= 0 or (finite and math.isinf(value)):
         kind = "a finite number" if finite else "a number"
@@ -44,94 +44,6 @@ def positive(name: str, value: Any) -> float:
     raise InputError(f"{name} must be a finite number above 0; got {value!r}")
 
 
-def one_of(name: str, value: Any, choices: Collection[str]) -> str:
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"unknown {name} {value!r}; choose from {', '.join(choices)}")
-    return value
-
-
-def real_array(name: str, value: Any, *, dimensions: int) -> Floats:
-    """`value` as float64, with masked entries as NaN. It may share memory with `value`."""
-    if hasattr(value, "matvec") and hasattr(value, "shape"):
-        value = _dense_operator(name, value)
-    try:
-        array = np.asanyarray(value)
-    except ValueError as error:
-        raise InputError(f"{name} is not a rectangular array of numbers") from error
-    if array.dtype.kind == "c":
-        raise InputError(f"{name} is complex; only real numbers are supported")
-    if array.dtype.kind not in "biufO":
-        raise InputError(f"{name} holds text or dates ({array.dtype}); pass numbers only")
-    if array.ndim != dimensions:
-        raise InputError(f"{name} must have {dimensions} dimension(s); got shape {array.shape}")
-    try:
-        floats = _with_nan_for_gaps(array)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{name} holds a value that is not a number: {error}") from error
-    # NumPy rounds a list's integers as soon as one float stands among them.
-    if isinstance(value, list | tuple):
-        require_exact(name, value, floats)
-    elif array.dtype != np.float64 and array.dtype.itemsize >= 8:
-        require_exact(name, np.asarray(array), floats)
-    return floats
-
-
-def require_exact(name: str, given: Any, floats: Floats) -> None:
-    """Refuse a large whole number that became another number when `given` was made `floats`."""
-    with np.errstate(invalid="ignore"):
-        large = np.isfinite(floats) & (np.abs(floats) >= LARGEST_EXACT)
-    if not large.any():
-        return
-    originals = given[large] if isinstance(given, np.ndarray) else np.array(given, object)[large]
-    for original, rounded in zip(originals.tolist(), floats[large].tolist(), strict=True):
-        if not isinstance(original, str) and int(original) != int(rounded):
-            raise InputError(
-                f"{name} holds {int(original)}, which double precision would round to "
-                f"{int(rounded)}. Leave it out if it is an id, subtract an offset, or convert "
-                "it to floats yourself"
-            )
-
-
-def _with_nan_for_gaps(array: Any) -> Floats:
-    """Masked entries, None and pandas' NA all become NaN."""
-    if array.dtype.kind == "O":
-        array = np.ma.filled(array, np.nan)
-        for kind in set(map(type, array.flat)):
-            if issubclass(kind, complex | np.complexfloating | np.datetime64 | np.timedelta64):
-                raise TypeError(f"its type is {kind.__name__}")
-            if kind.__name__ == "NAType":
-                gaps = [type(item) is kind for item in array.flat]
-                array = np.where(np.reshape(gaps, array.shape), np.nan, array)
-    return np.asarray(np.ma.filled(array.astype(np.float64, copy=False), np.nan))
-
-
-def _dense_operator(name: str, operator: Any) -> Any:
-    """A SciPy `LinearOperator` as the matrix that it stands for. Proofs need its entries."""
-    height, width = operator.shape
-    instead = "a proof needs the entries of a LinearOperator, so pass a smaller one"
-    require_dense((height, width), name, instead)
-    step = max(1, OPERATOR_BLOCK_CELLS // max(height, width))
-    units = (np.eye(width, min(step, width - first), -first) for first in range(0, width, step))
-    return np.hstack([operator @ block for block in units])
-
-
 def read_only(array: Array) -> Array:
     array.flags.writeable = False
     return array
-
-
-def finite_array(name: str, value: Any, *, dimensions: int) -> Floats:
-    array = real_array(name, value, dimensions=dimensions)
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} holds NaN or infinity")
-    return array
-
-
-def require_dense(shape: tuple[int, int], what: str, instead: str) -> None:
-    """Refuse to allocate a dense array past `MAX_DENSE_CELLS`."""
-    cells = shape[0] * shape[1]
-    if cells > MAX_DENSE_CELLS:
-        raise InputError(
-            f"{what} would be a dense {shape[0]:,} × {shape[1]:,} array of {8e-9 * cells:.1f} GB, "
-            f"past the limit of {MAX_DENSE_CELLS:,} cells; {instead}"
-        )

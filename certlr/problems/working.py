@@ -3,14 +3,13 @@
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from certlr.inputs.limits import require_dense
 from certlr.problems.observations import Observations
-from certlr.problems.solutions import LowRank
-from certlr.problems.validation import Floats, Integers, read_only, require_dense
+from certlr.problems.validation import Floats, Integers, read_only
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +62,7 @@ class WorkingMatrix:
         return matrix
 
     @cached_property
-    def order(self) -> Any:
+    def order(self) -> slice | Integers:
         """Indexes an array in the order of the data's values into the working order."""
         if not self.transposed:
             return slice(None)
@@ -83,26 +82,3 @@ class WorkingMatrix:
         rows = np.repeat(np.arange(self.shape[0], dtype=np.int32), np.diff(matrix.indptr))
         table[rows, matrix.indices] = matrix.data
         return table
-
-    def lift(self, left: Floats, right: Floats) -> LowRank:
-        """Working factors as a solution for the data: zero in the empty rows and columns."""
-        if self.transposed:
-            left, right = right, left
-        full_left, full_right = (np.zeros((side, left.shape[1])) for side in self.data.shape)
-        full_left[self.rows], full_right[self.columns] = left * self.data.unit, right
-        return LowRank(full_left, full_right, self.data.labels)
-
-    def restrict(self, point: LowRank) -> tuple[Floats, Floats]:
-        """The inverse of `lift`."""
-        left, right = point.left[self.rows] / self.data.unit, point.right[self.columns]
-        return (right, left) if self.transposed else (left, right)
-
-    def lift_cells(self, cells: Integers) -> Integers:
-        """Flat positions in the working matrix as flat positions in the data."""
-        rows, columns = np.divmod(cells, self.shape[1])[:: -1 if self.transposed else 1]
-        return self.rows[rows] * self.data.shape[1] + self.columns[columns]
-
-    def entries(self, table: Floats) -> Floats:
-        """The observed entries of an array shaped like the data, in the working order."""
-        part = table[np.ix_(self.rows, self.columns)]
-        return (part.T if self.transposed else part)[~np.isnan(self.dense())]

@@ -11,6 +11,7 @@ import numpy as np
 
 from certlr.problems.observations import Observations
 
+# The largest relative error of one rounding.
 ROUNDOFF = 2.0**-53
 # A fit of rank k that is exact but for rounding is proven within about (k + 2)^1.5 roundoffs of
 # the data. This many times that leaves room for the rounding in the solvers.
@@ -38,7 +39,8 @@ class Detail(NamedTuple):
 def rounding_level(data: Observations, rank: int) -> float:
     """The squared error that rounding alone may leave in a fit of this rank."""
     share = ROUNDOFFS_ALLOWED * (min(rank, *data.shape) + 2) ** 1.5 * ROUNDOFF
-    return (share * float(np.linalg.norm(data.sample_values))) ** 2 + math.ulp(0.0)
+    error: float = share * float(np.linalg.norm(data.sample_values))
+    return error**2 + math.ulp(0.0)
 
 
 def detail_level(data: Observations) -> float:

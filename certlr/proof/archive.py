@@ -1,57 +1,24 @@
-"""The container of a certificate: a zip of one JSON manifest and plain numeric arrays."""
+"""Reading the container of a certificate: a zip of one JSON manifest and plain numeric arrays."""
 
 import hashlib
 import io
 import json
 import math
 import os
-import secrets
 import zipfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from pathlib import Path
-from typing import IO, Any
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from certlr.proof.ball import require
+from certlr.proof.arithmetic.ball import require
 
 MANIFEST = "manifest.json"
+# A real manifest takes a few kilobytes, and parsing JSON takes many times its size in memory.
 MAX_MANIFEST_BYTES = 1 << 24
 # Archives are written uncompressed. One that was recompressed may unpack to this much more.
 MAX_EXPANSION, FREE_BYTES = 50, 1 << 26
 DTYPES = {np.dtype(name) for name in ("<f8", "<f4", "<i8", "<i4", "<i2", "i1")}
-
-
-@contextmanager
-def atomic_write(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` only once it is whole."""
-    target = Path(os.path.realpath(path))
-    temporary = target.with_name(f".{secrets.token_hex(8)}.partial")
-    try:
-        file = temporary.open("xb")
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
-    try:
-        with file:
-            if target.is_file():
-                temporary.chmod(target.stat().st_mode)
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        temporary.replace(target)
-    finally:
-        temporary.unlink(missing_ok=True)
-
-
-def write_archive(
-    path: str | os.PathLike[str], manifest: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
-) -> None:
-    with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
-        archive.writestr(zipfile.ZipInfo(MANIFEST), json.dumps(manifest, indent=1, allow_nan=False))
-        for name, array in arrays.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, array, version=(1, 0), allow_pickle=False)
 
 
 def read_archive(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -80,11 +47,8 @@ def read_archive(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str
     return manifest, arrays
 
 
-def prefixed(title: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    return {f"{title}/{name}": array for name, array in arrays.items()}
-
-
 def section(title: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The arrays in one folder of the archive, by their names within it."""
     prefix = f"{title}/"
     return {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
 

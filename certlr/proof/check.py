@@ -1,17 +1,20 @@
 """From a point or a witness to a number that is proven. Every reported bound comes from here."""
 
-import importlib
 import math
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
+from certlr.hints.margins import CLAIM_RADII
 from certlr.problems import Problem
-from certlr.proof.ball import Ball, require
-from certlr.proof.evidence import CLAIM_RADII, Checker, Witness
+from certlr.proof.arithmetic.ball import Ball, require
+from certlr.proof.bounds.tree import Tree
+from certlr.proof.evidence import Checker, Kind, Witness
+from certlr.registry import part_of
+from certlr.solutions import Solution
 
 
 @dataclass(frozen=True)
@@ -22,46 +25,65 @@ class Bound:
     claim: float
 
 
-def checker_of(kind: type[Problem]) -> Checker:
-    return importlib.import_module(f"certlr.proof.{kind.module()}").CHECKER
+def checker_of(kind: type[Kind]) -> Checker[Kind, Solution]:
+    checker: Checker[Kind, Solution] = part_of(kind.name, "checker")
+    return checker
 
 
-def upper_bound(problem: Problem, point: Any | None) -> Bound:
+def witness_for(problem: Kind, kind: str, fields: Mapping[str, object]) -> Witness[Kind]:
+    """A witness from its kind and fields, as a certificate names them."""
+    kinds = {witness.kind: witness for witness in checker_of(type(problem)).witnesses}
+    require(kind in kinds, f"its kind of witness, {kind!r}, is unknown for {problem.name}")
+    return kinds[kind].from_saved(fields)
+
+
+def upper_bound(problem: Problem, point: Solution | None) -> Bound:
     """An upper bound on the objective of a feasible point. Raises `Unproven`."""
     if point is None:
         return Bound(math.inf, math.inf)
     checker = checker_of(type(problem))
     with np.errstate(all="ignore"):
-        return _outward(checker.objective(problem, point), checker.unit(problem), +1)
+        ball = checker.objective(problem, point)
+    return _outward(ball, problem.unit if checker.scaled else 1.0, +1, problem.floor)
 
 
-def lower_bound(problem: Problem, witness: Witness | None) -> Bound:
-    """A lower bound on the optimum, which is 0 without a witness. Raises `Unproven`."""
+def lower_bound(problem: Kind, witness: Witness[Kind] | None) -> Bound:
+    """A lower bound on the optimum: the problem's floor without a witness. Raises `Unproven`."""
     if witness is None:
-        return Bound(0.0, 0.0)
+        return Bound(problem.floor, problem.floor)
     checker = checker_of(type(problem))
     require(type(witness) in checker.witnesses, f"the witness is not one for {problem.name}")
+    unit = problem.unit if checker.scaled else 1.0
     with np.errstate(all="ignore"):
+        if isinstance(witness, Tree):
+            proven, claim = (
+                end if end == -math.inf else _round(Fraction(end) * Fraction(unit) ** 2, -1)
+                for end in witness.least_leaf(problem)
+            )
+            return Bound(max(proven, problem.floor), max(min(claim, proven), problem.floor))
         ball = witness.bound(problem)
     if witness.infeasible:
         return Bound(math.inf, math.inf)
-    return _outward(ball, checker.unit(problem), -1)
+    return _outward(ball, unit, -1, problem.floor)
 
 
-def _outward(ball: Ball, unit: float, direction: int) -> Bound:
+def _outward(ball: Ball, unit: float, direction: int, floor: float) -> Bound:
+    """The upper (+1) or lower (−1) end of a ball, times unit², in rational arithmetic."""
     centre, radius = float(ball.centre), float(ball.radius)
     require(math.isfinite(centre) and math.isfinite(radius), "the bound is NaN or infinite")
 
     def end(radii: float) -> float:
         exact = Fraction(centre) + direction * Fraction(radii) * Fraction(radius)
-        return _round(max(exact * Fraction(unit) ** 2, Fraction(0)), direction)
+        exact *= Fraction(unit) ** 2
+        return floor if exact < floor else _round(exact, direction)
 
-    return Bound(end(1.0), end(CLAIM_RADII))
+    # Whatever margin is asked for, a claim is never stronger than what is proven.
+    return Bound(end(1.0), end(max(CLAIM_RADII, 1.0)))
 
 
 def _round(exact: Fraction, direction: int) -> float:
     """The nearest float on the given side of `exact`."""
-    require(exact < sys.float_info.max, "the bound overflows")
+    require(abs(exact) < sys.float_info.max, "the bound overflows")
     nearest = float(exact)
     if direction * (Fraction(nearest) - exact) < 0:
         return math.nextafter(nearest, direction * math.inf)
@@ -69,11 +91,13 @@ def _round(exact: Fraction, direction: int) -> float:
 
 
 def relative_gap(problem: Problem, lower: float, upper: float) -> float:
-    """(upper − lower)/upper; 0 once the upper bound counts as zero or the problem is infeasible."""
+    """(upper − lower)/max(|upper|, |lower|), rounded up; 0 if both bounds count as zero."""
     if lower == upper:
         return 0.0
-    if math.isinf(upper):  # This comes first, since a problem's level of zero can overflow too.
+    # This comes first, since a problem's level of zero can overflow too.
+    if math.isinf(lower) or math.isinf(upper):
         return math.inf
-    if problem.counts_as_zero(upper):
+    size = max(abs(lower), abs(upper))
+    if problem.counts_as_zero(size):
         return 0.0
-    return _round(1 - Fraction(lower) / Fraction(upper), +1)
+    return _round((Fraction(upper) - Fraction(lower)) / Fraction(size), +1)

@@ -11,8 +11,9 @@ import numpy as np
 import certlr
 from campaign.cases import CASES
 from campaign.spoiling import some_rows, spoiled_claim, spoiled_point, spoiled_witness
-from certlr.proof.ball import Unproven
+from certlr.proof.arithmetic.ball import Unproven
 from certlr.proof.check import checker_of, lower_bound, relative_gap, upper_bound
+from certlr.proof.points import point_arrays, read_point
 
 GAP, SOLVER_SECONDS = 1e-3, 0.1
 
@@ -95,8 +96,8 @@ class Hearing:
         if self.certificate.point is None:
             return
         self.counts["trials"] += 1
-        arrays = self.checker.point_arrays(self.certificate.point)
-        point = self.checker.read_point(spoiled_point(rng, arrays))
+        arrays = point_arrays(self.certificate.point)
+        point = read_point(self.checker.point_type, spoiled_point(rng, arrays))
         with suppress(Unproven):
             upper = upper_bound(self.problem, point).proven
             self.record(self.certificate.lower, upper, self.case.objective(point))

@@ -17,10 +17,11 @@ from oracles import exact, square_root
 from scipy import sparse
 
 from certlr import LowRank, MatrixCompletion, MaxNormCompletion
-from certlr.proof import max_norm, spectrum
-from certlr.proof.ball import TINY, Ball, gamma, up, up_sum
-from certlr.proof.gram import Symmetric, _sum_of_squares, gram, sparse_gram
-from certlr.proof.low_rank import Enclosure, _row_norms
+from certlr.proof.arithmetic import spectrum
+from certlr.proof.arithmetic.ball import TINY, Ball, gamma, up, up_sum
+from certlr.proof.arithmetic.gram import Symmetric, _sum_of_squares, gram, sparse_gram
+from certlr.proof.arithmetic.low_rank import Enclosure, _row_norms
+from certlr.proof.bounds import max_norm
 
 U, UNDERFLOW = Fraction(1, 2**53), Fraction(TINY)
 

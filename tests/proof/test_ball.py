@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from oracles import exact
 
-from certlr.proof.ball import Ball, Unproven, total
+from certlr.proof.arithmetic.ball import Ball, Unproven, total
 
 
 def ball_and_member(rng, shape, *, positive=False):

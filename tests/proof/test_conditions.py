@@ -13,19 +13,13 @@ import pytest
 from forgery import forge
 
 import certlr
-from certlr.proof import (
-    archive,
-    ball,
-    completion,
-    gram,
-    least_squares,
-    min_rank,
-    spectrum,
-    subspace,
-)
-from certlr.proof.ball import Ball, Unproven
-from certlr.proof.check import lower_bound, upper_bound
+from certlr.proof import archive
+from certlr.proof.arithmetic import ball, gram, least_squares, spectrum
+from certlr.proof.arithmetic.ball import Ball, Unproven
+from certlr.proof.bounds import min_rank, pattern, subspace
+from certlr.proof.check import lower_bound, upper_bound, witness_for
 from certlr.proof.evidence import finite_double
+from certlr.saving import write_archive
 
 SAVED = Path(__file__).parents[1] / "saved"
 
@@ -55,8 +49,8 @@ def test_every_array_has_its_type_and_shape_checked(name, field):
     ("name", "field", "spoil", "reason"),
     [
         ("completion-residual", "residual", lambda a: a * np.nan, "residual holds NaN"),
-        ("completion-pattern", "lending", lambda a: np.zeros((999, *a.shape[1:])), "more groups"),
-        ("completion-tree", "loans", lambda _: 0, "loans is out of range"),
+        ("completion-pattern", "transfers", lambda a: np.zeros((999, *a.shape[1:])), "more groups"),
+        ("completion-tree", "transfer_rows", lambda _: 0, "transfer_rows is out of range"),
         ("completion-tree", "reflections", lambda a: np.tile(a, (9, 1)), "more reflections"),
         ("completion-tree", "splits", lambda a: np.where(a > 0, 99, a), "names no coordinate"),
         ("completion-tree", "level", lambda _: np.nan, "level is not a finite double"),
@@ -126,13 +120,47 @@ def test_blocks_must_be_observed_and_apart(rows, reason):
         assert lower_bound(problem, blocks).proven == 2
 
 
+@pytest.mark.parametrize("path", sorted(SAVED.glob("*.certlr")), ids=lambda path: path.stem)
+def test_a_witness_is_saved_under_the_names_that_it_was_read_by(path, tmp_path):
+    certlr.Certificate.load(path).save(tmp_path / "again")
+    (manifest, arrays), (again, saved_arrays) = map(
+        archive.read_archive, (path, tmp_path / "again")
+    )
+    assert again == manifest
+    assert saved_arrays.keys() == arrays.keys()
+
+
+def test_an_attribute_is_no_name_in_a_file():
+    proof = saved("completion-pattern")
+    with pytest.raises(Unproven, match="unknown field"):
+        witness_for(proof.problem, "pattern", vars(proof.witness))
+
+
+def test_an_optional_field_may_be_left_out():
+    proof = saved("completion-pattern")
+    parts = proof.witness.saved_fields()
+    del parts["shift"]
+    assert witness_for(proof.problem, "pattern", parts).shift is None
+
+
+def test_a_point_that_was_changed_after_it_was_made():
+    problem = certlr.SparsePlusLowRank(np.eye(2), 1, 3)
+    point = certlr.Decomposition(certlr.LowRank(*np.ones((2, 2, 1))), np.arange(3), np.ones(3))
+    vars(point)["cells"] = np.array([0, 2, 2])
+    with pytest.raises(Unproven, match="positions must rise"):
+        upper_bound(problem, point)
+    vars(point.low_rank)["right"] = np.ones((2, 2))
+    with pytest.raises(Unproven, match="right factor has shape"):
+        upper_bound(problem, point)
+
+
 def test_ratios_are_for_rank_one():
     proof = saved("completion-ratios")
     with pytest.raises(Unproven, match="need rank 1"):
         lower_bound(replace(proof.problem, rank=2), proof.witness)
 
 
-def test_pressures_need_an_entry_bound():
+def test_cell_multipliers_need_an_entry_bound():
     proof = saved("max-norm-scaling")
     with pytest.raises(Unproven, match="needs an entry bound"):
         lower_bound(replace(proof.problem, entry_bound=None), proof.witness)
@@ -180,7 +208,7 @@ def test_size_limits(monkeypatch):
     proof = saved("completion-pattern")
     for module, name, limit in (
         (gram, "MAX_GRAM_SIDE", 1),
-        (completion, "MAX_PATTERN_CELLS", 47),
+        (pattern, "MAX_PATTERN_CELLS", 47),
         (least_squares, "MAX_EXACT_PRODUCTS", 1),
         (least_squares, "MAX_EXACT_WORK", 7),
     ):
@@ -249,7 +277,7 @@ def test_malformed_manifests(edit, reason, tmp_path):
 
 
 def test_an_archive_may_unpack_to_a_fixed_size_or_to_a_multiple_of_its_own(tmp_path, monkeypatch):
-    archive.write_archive(tmp_path / "a", {}, {"zeros": np.zeros(100_000)})
+    write_archive(tmp_path / "a", {}, {"zeros": np.zeros(100_000)})
     deflated = forge(tmp_path / "a", lambda *_: None)
     assert archive.read_archive(deflated)[1]["zeros"].size == 100_000
     monkeypatch.setattr(archive, "FREE_BYTES", 0)

@@ -14,12 +14,11 @@ from blurring import blurred_results
 from scipy import sparse
 
 import certlr
-from certlr.problems.inductive import InductiveFit
-from certlr.problems.predictive import PredictiveFit
-from certlr.problems.solutions import Decomposition
-from certlr.proof import low_rank, sparse_low_rank
-from certlr.proof.ball import Unproven
+from certlr.proof.arithmetic import low_rank
+from certlr.proof.arithmetic.ball import Unproven
+from certlr.proof.bounds import matrices, sparse_low_rank
 from certlr.proof.check import checker_of
+from certlr.solutions import Decomposition, InductiveFit, PredictiveFit
 
 UNIT = 8.0
 #: The data divided by their unit. They have three complete rows, and two patterns of gaps.
@@ -347,11 +346,11 @@ def test_working_in_blocks_changes_nothing(rng, monkeypatch):
 
     def values():
         loss = low_rank.Enclosure(point, UNIT).loss(complete.data)
-        balls = [*low_rank.alignment(gappy, residual), loss, split.bound(split_problem())]
+        balls = [*matrices.alignment(gappy, residual), loss, split.bound(split_problem())]
         return [float(ball.centre) for ball in balls]
 
     whole = values()
-    for module in (low_rank, sparse_low_rank):
+    for module in (low_rank, matrices, sparse_low_rank):
         monkeypatch.setattr(module, "BLOCK", 3)
     assert values() == pytest.approx(whole, rel=ROUNDING)
 

@@ -9,9 +9,10 @@ from blurring import blurred_results
 from oracles import eigenvalue_from_below, eigenvalues_above, exact
 from scipy import sparse
 
-from certlr.proof import spectrum
-from certlr.proof.ball import Ball, Unproven
-from certlr.proof.gram import Symmetric, gram, sparse_gram
+from certlr.hints import eigenpairs
+from certlr.proof.arithmetic import spectrum
+from certlr.proof.arithmetic.ball import Ball, Unproven
+from certlr.proof.arithmetic.gram import Symmetric, gram, sparse_gram
 
 
 def awkward_matrix(rng, height=6, width=4):
@@ -70,7 +71,7 @@ def test_tail_is_a_close_lower_bound(seed):
 
 
 def test_a_wrong_eigensolver_cannot_give_a_wrong_bound(monkeypatch):
-    monkeypatch.setattr(spectrum, "_direct", lambda *_: (np.array([1.0, 2.0]), np.eye(3)[:, :2]))
+    monkeypatch.setattr(eigenpairs, "_direct", lambda *_: (np.array([1.0, 2.0]), np.eye(3)[:, :2]))
     with pytest.raises(Unproven):
         spectrum.leading_eigenvalues(Symmetric(np.diag([1.0, 2.0, 3.0]), 0.0), 1)
 
@@ -127,7 +128,7 @@ def test_nan_gives_no_bound():
 
 def test_no_radius_is_negative(monkeypatch):
     """A negative radius would narrow every ball that is computed from it."""
-    monkeypatch.setattr(spectrum, "_direct", lambda *_: (np.array([1.0, 9]), np.eye(2) / 2))
+    monkeypatch.setattr(eigenpairs, "_direct", lambda *_: (np.array([1.0, 9]), np.eye(2) / 2))
     assert spectrum.leading_eigenvalues(Symmetric(np.eye(2), 0.0), 1).radius > 0
     monkeypatch.setattr(spectrum, "MAX_GRAM_SIDE", 2)
     for shape in ((40, 3), (3, 40)):

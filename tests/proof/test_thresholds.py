@@ -14,8 +14,10 @@ from blurring import blurred_results
 from oracles import exact, exact_least_squares
 
 import certlr
-from certlr.proof import check, least_squares, max_norm, min_rank, nuclear_norm, sensing
-from certlr.proof.ball import Ball
+from certlr.proof import check
+from certlr.proof.arithmetic import least_squares
+from certlr.proof.arithmetic.ball import Ball, Unproven
+from certlr.proof.bounds import max_norm, min_rank, nuclear_norm, sensing
 from certlr.proof.check import lower_bound, relative_gap, upper_bound
 
 RNG = np.random.default_rng(0)
@@ -120,6 +122,13 @@ def test_a_signal_within_the_tolerance():
     )
 
 
+def test_a_residual_and_a_tolerance_that_both_overflow_once_scaled():
+    problem = certlr.CompressedSensing([[1e-150]], [1e-150], tolerance=1e10, gamma=1e118)
+    assert upper_bound(problem, np.array([1e154])).proven < math.inf
+    with pytest.raises(Unproven, match="not within the tolerance"):
+        upper_bound(problem, np.array([1e160]))
+
+
 @pytest.mark.parametrize("route", ["floats", "rationals"])
 def test_a_system_that_nothing_solves(route, monkeypatch):
     matrix = TABLE
@@ -165,7 +174,7 @@ def test_a_column_is_decided_only_if_the_other_choice_reaches_the_level():
 @pytest.mark.parametrize("direction", [1, -1])
 def test_the_last_step_from_a_ball_to_a_float(unit, direction):
     for centre, radius in np.random.default_rng(0).random((20, 2)) * [1, 0.1]:
-        bound = check._outward(Ball(centre, radius), unit, direction)
+        bound = check._outward(Ball(centre, radius), unit, direction, 0.0)
         for found, radii in ((bound.proven, 1), (bound.claim, 3)):
             end = max(Fraction(centre) + direction * radii * Fraction(radius), 0)
             inwards = math.nextafter(found, -direction * math.inf)

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 import certlr
-from certlr.proof import sparse_low_rank, tree
-from certlr.proof.ball import Ball, Unproven
-from certlr.proof.ratios import Ratios
-from certlr.proof.subspace import Subspaces, split_charts
+from certlr.proof.arithmetic.ball import Ball, Unproven
+from certlr.proof.bounds import sparse_low_rank, tree
+from certlr.proof.bounds.ratios import Ratios
+from certlr.proof.bounds.subspace import Subspaces, split_charts
+
+NEVER_NEGATIVE = certlr.MatrixCompletion([[1]], 1)
 
 
 class StatedBounds:
@@ -49,10 +51,13 @@ def test_the_least_leaf_with_the_best_bound_on_its_path(level, batch_cells, monk
             min(least_leaf(splits, (uses >= 0) * (witnesses @ [1, -radii])), level or np.inf)
             for radii in (1, 3)
         )
-        ball = StatedTree(splits, uses, witnesses, level).bound(None)
-        assert proven - 1e-12 <= ball.low <= proven
-        # Three radii below the centre is where claims are made.
-        assert ball.centre - 3 * ball.radius == pytest.approx(claimed)
+        stated = StatedTree(splits, uses, witnesses, level)
+        found, claim = stated.least_leaf(NEVER_NEGATIVE)
+        assert proven - 1e-12 <= found <= proven
+        assert claim == pytest.approx(claimed)
+        assert claim < found
+        ball = stated.bound(NEVER_NEGATIVE)
+        assert (ball.centre, ball.radius) == (found, 0)
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,8 @@ import pytest
 from scipy import sparse
 
 import certlr
-from certlr.problems.inductive import InductiveFit
-from certlr.problems.predictive import PredictiveFit
-from certlr.problems.solutions import Decomposition
-from certlr.proof import (
+from certlr.proof.arithmetic.ball import Ball
+from certlr.proof.bounds import (
     completion,
     max_norm,
     min_rank,
@@ -18,8 +16,8 @@ from certlr.proof import (
     sparse_low_rank,
     sparse_regression,
 )
-from certlr.proof.ball import Ball
 from certlr.proof.check import lower_bound, upper_bound
+from certlr.solutions import Decomposition, InductiveFit, PredictiveFit
 
 #: A normal number whose quotient by the unit of `TABLE` is not.
 SMALL = 1.1e-305

@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 
 import certlr
-from certlr.problems.inductive import InductiveFit
-from certlr.problems.solutions import Decomposition
-from certlr.proof.ball import Unproven
+from certlr.proof.arithmetic.ball import Unproven
 from certlr.proof.check import relative_gap, upper_bound
+from certlr.solutions import Decomposition, InductiveFit
 
 
 def times_and_signal():

@@ -14,7 +14,7 @@ from certlr.files.grid import Grid, require_cells
 from certlr.files.options import ReadOptions
 from certlr.files.revision import Revision
 from certlr.problems.validation import InputError
-from certlr.text import counted
+from certlr.reporting.text import counted
 
 GAP = "?"
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""

@@ -17,6 +17,8 @@ WHITESPACE = " "
 DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
 #: The delimiter is judged from this many lines.
 SAMPLE_LINES = 200
+#: UTF-16 without a byte-order mark is known by the NUL bytes among this many.
+SAMPLE_BYTES = 4096
 BYTE_ORDER_MARK = "\ufeff"
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -30,6 +32,7 @@ _WINDOWS = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in ra
 
 
 def read_grid(content: bytes, options: ReadOptions, purpose: Purpose) -> Grid:
+    """Decode the text, find its delimiter, and split it into cells."""
     if len(content) > MAX_CELLS:
         require_cells(content.count(b"\n") + max(content.count(d.encode()) for d in DELIMITERS))
     notes: list[str] = []
@@ -62,7 +65,7 @@ def text_lines(content: bytes, encoding: str | None, notes: list[str]) -> list[s
 
 def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     encoding = encoding or next((name for mark, name in MARKS if content.startswith(mark)), None)
-    start = content[:4096]
+    start = content[:SAMPLE_BYTES]
     if encoding is None and b"\0" in start:
         even, odd = start[::2].count(0), start[1::2].count(0)
         if abs(even - odd) < len(start) / 4:

@@ -42,12 +42,13 @@ def read_matlab_hdf5(content: bytes) -> dict[str, Variable]:
 
 def _variable(item: Any) -> Variable:
     """HDF5 holds MATLAB's dense arrays transposed, and its sparse ones as groups."""
+    complaint = f"{item.name} is complex; only real numbers are supported"
     if "MATLAB_sparse" in item.attrs:
         shape = (int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1)
         if "data" not in item:
             return _unusable(shape, f"{item.name} has no entries")
         if item["data"].dtype.names:
-            return _unusable(shape, f"{item.name} is complex; only real numbers are supported")
+            return _unusable(shape, complaint)
 
         def load() -> Matrix:
             parts = tuple(item[part][()] for part in ("data", "ir", "jc"))
@@ -60,8 +61,7 @@ def _variable(item: Any) -> Variable:
     if item.external or item.is_virtual:
         return _unusable(item.shape[::-1], f"{item.name} is stored in another file")
     if item.dtype.names or item.dtype.kind == "c":
-        reason = f"{item.name} is complex; only real numbers are supported"
-        return _unusable(item.shape[::-1], reason)
+        return _unusable(item.shape[::-1], complaint)
     return Variable.dense(item.shape[::-1], lambda: item[()].T)
 
 

@@ -7,7 +7,7 @@ from scipy import io as scipy_io
 
 from certlr.files.formats.numerals import REAL, require_lines
 from certlr.files.formats.variable import Matrix, Variable
-from certlr.problems.observations import check_shape
+from certlr.inputs.limits import check_shape
 from certlr.problems.validation import InputError
 
 _PREAMBLE = re.compile(rb"(?:[ \t\r]*+(?:%[^\n]*+)?+\n)*+[^\n]*+\n")
@@ -33,14 +33,11 @@ def read_matrix_market(content: bytes, *, strict: bool = True) -> dict[str, Vari
         if content.find(b"D", start) > 0 or content.find(b"d", start) > 0:
             # Fortran writes the exponent of a double with a D.
             content = content[:start] + re.sub(rb"(?<=[\d.])[dD](?=[+\-\d])", b"e", content[start:])
-        value, expected = _VALUES.get(field.removeprefix("unsigned-"), _VALUES["real"])
+        line, expected = _VALUES.get(field.removeprefix("unsigned-"), _VALUES["real"])
         if form == "coordinate":
-            position = rb"\d++[ \t]++\d++(?=\s)[ \t]*+"
-            require_lines(
-                content, start, position + b"(?:%s)" % value, f"a row, a column and {expected}"
-            )
-        else:
-            require_lines(content, start, value, expected)
+            line = rb"\d++[ \t]++\d++(?=\s)[ \t]*+(?:%s)" % line
+            expected = f"a row, a column and {expected}"
+        require_lines(content, start, line, expected)
 
     def load() -> Matrix:
         return scipy_io.mmread(io.BytesIO(content), spmatrix=False)

@@ -25,8 +25,7 @@ def as_csv(content: bytes) -> bytes:
     lines = []
     for film, block in zip(films, blocks, strict=True):
         start = b"\n" + film + b","
-        rated = (block.replace(b"\n", start) + b"\n").replace(start + b"\n", b"\n\n")
-        lines.append(rated)
+        lines.append((block.replace(b"\n", start) + b"\n").replace(start + b"\n", b"\n\n"))
     return (b"movie,user,rating,date" if has_dates else b"movie,user,rating") + b"".join(lines)
 
 

@@ -5,6 +5,10 @@ import re
 from certlr.problems.validation import InputError
 
 REAL = rb"[+-]?+(?:\d++\.?+\d*+|\.\d++)(?:[eE][+-]?+\d++)?+"
+#: A message quotes this much of a line.
+SHOWN_BYTES = 60
+#: A double holds every integer of up to 15 digits.
+_LONG_INTEGER = re.compile(rb"[ \t:\n][+-]?(\d{16,300})(?=\s)")
 
 
 def require_lines(content: bytes, start: int, line: bytes, expected: str) -> None:
@@ -13,14 +17,14 @@ def require_lines(content: bytes, start: int, line: bytes, expected: str) -> Non
     match = valid.match(content, start)
     end = start if match is None else match.end()
     if end < len(content):
-        text = content[end : content.find(b"\n", end)].strip()[:60].decode(errors="replace")
+        text = (
+            content[end : content.find(b"\n", end)].strip()[:SHOWN_BYTES].decode(errors="replace")
+        )
         raise InputError(f"line {_line_at(content, end)} is {text!r}, but should be {expected}")
     # Mapping every digit to 0 finds long ones many times sooner than a pattern would.
     if b"0" * 16 not in content.translate(bytes.maketrans(b"123456789", b"0" * 9)):
         return
-    for long in re.compile(rb"[ \t:\n][+-]?(\d{16,300})(?=\s)").finditer(
-        content, max(start - 1, 0)
-    ):
+    for long in _LONG_INTEGER.finditer(content, max(start - 1, 0)):
         if float(long[1]) != int(long[1]):
             raise InputError(
                 f"line {_line_at(content, long.start(1))}: {long[1].decode()} is an integer that "

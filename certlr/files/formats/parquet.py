@@ -47,16 +47,14 @@ class ParquetFile:
             )
         self._index = tuple(range(len(index_names)))
         stored = (self._table.schema.pandas_metadata or {}).get("index_columns", [])
+        fields = self._table.column_names
         # A range of numbers is kept in the metadata, and has no column.
-        index_fields = [name if isinstance(name, str) else None for name in stored]
-        others = [
-            at for at, name in enumerate(self._table.column_names) if name not in index_fields
+        index = [
+            fields.index(name) if isinstance(name, str) else None
+            for name in stored[: len(index_names)]
         ]
         #: For each of the frame's columns, its position in the file.
-        self._positions = [
-            None if name is None else self._table.column_names.index(name)
-            for name in index_fields[: len(index_names)]
-        ] + others
+        self._positions = index + [at for at, name in enumerate(fields) if name not in stored]
 
     def grid(self, rows: int | None = None) -> Grid:
         frame = self.frame.iloc[:rows]
@@ -92,19 +90,15 @@ class ParquetFile:
             fields = [field.with_nullable(True) for field in fields]
         schema_metadata = dict(table.schema.metadata or {})
         if metadata is not None:
-            widened = {
-                new.name
-                for own, new in zip(table.schema, fields, strict=True)
-                if own.type != new.type
-            }
+            pairs = zip(table.schema, fields, strict=True)
+            widened = {new.name for own, new in pairs if own.type != new.type}
             for column in metadata["columns"]:
                 if column.get("field_name") in widened:
                     column |= {"pandas_type": "float64", "numpy_type": "float64", "metadata": None}
             schema_metadata[b"pandas"] = json.dumps(metadata).encode()
         schema = arrow.schema(fields, schema_metadata or None)
-        _module("pyarrow.parquet").write_table(
-            arrow.Table.from_arrays(columns, schema=schema), file
-        )
+        revised = arrow.Table.from_arrays(columns, schema=schema)
+        _module("pyarrow.parquet").write_table(revised, file)
 
 
 def _filled(column: Any, fills: dict[int, float]) -> Any:

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, timedelta
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 NUMBERS = ("LGL", "INT", "REAL")
 #: The package bit64 keeps integers in the bits of doubles, and this one stands for NA.
 NA_INTEGER64 = -(2**63)
+#: R prints 15 digits, so a smaller whole number is shown in full.
+WHOLE_BELOW = 1e15
 
 
 def read_r(content: bytes) -> dict[str, Variable]:
@@ -36,11 +38,8 @@ def _found(name: str, item: "RObject") -> Iterator[tuple[str, Variable]]:
     attributes = _pairs(item.attributes)
     classes = _strings(attributes.get("class"))
     if "data.frame" in classes:
-        height = len(_frame_rows(item)[1])
-        yield (
-            name,
-            Variable((height, len(item.value)), _not_an_array, grid=partial(_frame_grid, item)),
-        )
+        shape: tuple[int, ...] = (len(_frame_rows(item)[1]), len(item.value))
+        yield name, Variable(shape, _not_an_array, grid=partial(_frame_grid, item))
     elif _kind(item) == "VEC":
         names = _strings(attributes.get("names"))
         for at, member in enumerate(item.value):
@@ -154,10 +153,11 @@ def _cells(item: "RObject") -> list[object]:
         epoch = datetime(1970, 1, 1, tzinfo=UTC)
         return [None if time is None else epoch + timedelta(seconds=time) for time in numbers]
     # R writes 3, and not 3.0, although nearly all of its numbers are doubles.
-    return [
-        int(x) if isinstance(x, float) and x.is_integer() and abs(x) < 1e15 and x != 0 else x
-        for x in numbers
-    ]
+    return [int(x) if _is_whole(x) else x for x in numbers]
+
+
+def _is_whole(x: object) -> TypeGuard[float]:
+    return isinstance(x, float) and x.is_integer() and 0 < abs(x) < WHOLE_BELOW
 
 
 def _frame_rows(frame: "RObject") -> tuple[bool, list[object]]:
@@ -183,10 +183,8 @@ def _frame_grid(frame: "RObject") -> Grid:
             columns.append((name, cells))
             continue
         # A column may itself be a matrix, as spectra often are.
-        parts = _dimension_names(attributes.get("dimnames"))[1] or range(
-            1, len(cells) // height + 1
-        )
-        for at, part in enumerate(parts):
+        _, parts = _dimension_names(attributes.get("dimnames"))
+        for at, part in enumerate(parts or range(1, len(cells) // height + 1)):
             columns.append((f"{name}.{part}", cells[at * height : (at + 1) * height]))
     grid = _grid(columns, has_names)
     grid.categories = tuple(categories)

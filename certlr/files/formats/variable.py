@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from certlr.files.grid import Grid
-from certlr.problems.validation import require_dense
+from certlr.inputs.limits import require_dense
 
 #: A NumPy array or a SciPy sparse array, as another library's reader gives it.
 Matrix = Any

@@ -18,12 +18,13 @@ from certlr.files.cells import looks_numeric
 from certlr.files.content import parsing
 from certlr.files.decimals import guess_decimal
 from certlr.files.grid import Grid, require_cells, text_of
+from certlr.files.layout import choices
 from certlr.files.options import Purpose, ReadOptions
 from certlr.files.outline import SAMPLE_ROWS
 from certlr.files.revision import Revision
 from certlr.problems.validation import InputError
-from certlr.text import listing
 
+#: Excel's own limits.
 MAX_ROWS, MAX_COLUMNS, MAX_TEXT = 1_048_576, 16_384, 32_767
 #: A spreadsheet keeps 15 digits, so a longer integer is written as text.
 LONGEST_INTEGER = 10**15
@@ -37,6 +38,7 @@ def _openpyxl() -> ModuleType:
 
 
 def read_xlsx(content: bytes, options: ReadOptions, purpose: Purpose) -> Grid:
+    """The cells of one sheet, without the empty columns on its left."""
     notes: list[str] = []
     with parsing("xlsx"), warnings.catch_warnings(action="ignore"):
         sheet = _choose_sheet(_open(content, values=True), options, notes)
@@ -77,7 +79,7 @@ def _choose_sheet(book: Any, options: ReadOptions, notes: list[str]) -> Any:
         return book[options.sheet]
     tables = filled if len(filled) == 1 else [*filter(_holds_numbers, filled)]
     if options.sheet is not None or len(tables) != 1:
-        menu = listing(names, len(names), shown=12) or "none"
+        menu = choices(names) or "none"
         raise InputError(f"choose a sheet with --sheet; those that hold anything: {menu}")
     if len(filled) > 1:
         notes.append(f"Took the sheet {tables[0].title}, the only one with numbers; see --sheet.")

@@ -1,0 +1,91 @@
+"""Measuring how well a problem's settings predict data that the fit has not seen."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from certlr.api.choices import strategy_of
+from certlr.engine.run import Run, Settings
+from certlr.engine.steps import run_heuristic
+from certlr.inputs.labels import Labels
+from certlr.preparation import from_triples
+from certlr.problems import CompressedSensing, SparseRegression
+from certlr.problems.base import MatrixProblem, Problem
+from certlr.problems.linear import LinearProblem
+from certlr.problems.validation import InputError
+from heuristics.arrays import Booleans, Floats
+
+# A fold holds out one of this many parts of the data.
+PARTS = 10
+# A fit that only serves to estimate an error need not be precise.
+FIT_GAP = 1e-2
+
+
+class Fold(NamedTuple):
+    #: Takes the whole problem, with any parameters, to the same problem on the training data.
+    training: Callable[[Any], Problem]
+    #: Takes a solution to its errors on the held-out data.
+    errors: Callable[[Any], Floats]
+
+
+def folds_of(problem: Problem, count: int, seed: int) -> list[Fold]:
+    """Each holds out a different tenth of the entries, or of the rows of a linear system."""
+    size = problem.data.count if isinstance(problem, MatrixProblem) else problem.observed
+    if count > PARTS or (count and size < max(count, 2)):
+        raise InputError(f"folds may be at most {PARTS}, and at most the number of observations")
+    parts = np.random.default_rng(seed).permutation(size) % PARTS
+    if isinstance(problem, LinearProblem):
+        return [_without_rows(problem, parts == part) for part in range(count)]
+    assert isinstance(problem, MatrixProblem)
+    return [_without_entries(problem, parts == part) for part in range(count)]
+
+
+def held_out_error(problem: Problem, folds: list[Fold], seconds: float, seed: int) -> float:
+    """The root mean squared error over all folds, or infinity if one of them has no fit."""
+    strategy, errors = strategy_of(type(problem)), []
+    for fold in folds:
+        working = strategy.working(fold.training(problem))
+        run = Run(working, Settings(FIT_GAP, seconds / len(folds), seed))
+        run.offer(working.zero())
+        if not run.closed:
+            run_heuristic(run, strategy.quick_fit)
+        if run.solution is None:
+            return math.inf
+        errors.append(fold.errors(run.solution))
+    return float(np.sqrt(np.mean(np.concatenate(errors) ** 2))) if errors else math.nan
+
+
+def with_parameters(problem: Problem, parameters: dict[str, object]) -> Problem:
+    changed: Problem = replace(problem, **parameters)
+    return changed
+
+
+def _without_entries(problem: MatrixProblem, held: Booleans) -> Fold:
+    data = problem.data
+    rows, columns = data.per_sample(data.rows), data.per_sample(data.columns)
+    held = data.per_sample(held)
+    values = data.sample_values
+    kept = from_triples(data.shape, rows[~held], columns[~held], values[~held], data.labels, "keep")
+    return Fold(
+        lambda whole: replace(whole, data=kept),
+        lambda solution: solution.at(rows[held], columns[held]) - values[held],
+    )
+
+
+def _without_rows(problem: LinearProblem, held: Booleans) -> Fold:
+    matrix, vector = problem.matrix[held], problem.right_side[held]
+    return Fold(lambda whole: _on_rows(whole, ~held), lambda solution: matrix @ solution - vector)
+
+
+def _on_rows(problem: CompressedSensing | SparseRegression, rows: Booleans) -> Problem:
+    """The like problem on the rows that a mask picks."""
+    matrix, vector = problem.matrix[rows], problem.right_side[rows]
+    if isinstance(problem, SparseRegression):
+        return replace(problem, matrix=matrix, target=vector, labels=Labels())
+    tolerance = problem.tolerance * rows.mean()
+    return replace(
+        problem, matrix=matrix, measurements=vector, tolerance=tolerance, labels=Labels()
+    )

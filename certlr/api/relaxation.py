@@ -1,0 +1,167 @@
+"""`relax`: one relaxation by itself, as a CVXPY model or by its own solver."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from certlr.api import choices
+from certlr.api.choices import SomeRun
+from certlr.engine.models import solve_for
+from certlr.engine.run import Run, Settings
+from certlr.engine.steps import run_heuristic, run_structured
+from certlr.problems.base import Problem
+from certlr.problems.validation import InputError
+from heuristics.iterates import Evidence
+from heuristics.options import Count, NonNegative
+from relaxations.bounds import Model
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+# The share of the time for the fit that a relaxation starts from, if it needs one.
+FIT_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class RelaxationResult:
+    #: The solver's value for the relaxation. It is not a bound.
+    estimate: float | None
+    #: A proven lower bound on the problem's optimum, or None if the solver left no witness.
+    lower: float | None
+    #: The solver's own account of how it stopped.
+    solver_status: str
+    seconds: float
+
+
+class Relaxation:
+    """A relaxation of one problem, as a CVXPY model and usually as a structured solver too.
+
+    To extend it, assign a new `cvxpy.Problem` over the same variables and constraints to `model`.
+    Whatever is added, `solve().lower` remains a bound for the original problem.
+    """
+
+    def __init__(self, problem: Problem, name: str, options: Mapping[str, object]) -> None:
+        self.problem, self.name = problem, name
+        self._strategy = choices.strategy_of(type(problem))
+        self._working = self._strategy.working(problem)
+        self._family = choices.relaxation_for(self._strategy, self._working.loss, name)
+        takes_options = self._family.model or self._family.solve
+        assert takes_options is not None
+        self._options = choices.checked_options(name, takes_options, options)
+        self._extended: cp.Problem | None = None
+
+    def __repr__(self) -> str:
+        return f"Relaxation({self.name!r} of {self.problem})"
+
+    @cached_property
+    def _model(self) -> Model[Evidence | None]:
+        if self._family.model is None:
+            raise InputError(f"the {self.name} relaxation has no CVXPY model")
+        with choices.refusals_as_input_errors():
+            return self._family.model(self._working.loss, self._working.unit, **self._options)
+
+    @property
+    def model(self) -> "cp.Problem":
+        """The `cvxpy.Problem`, in the problem's own units. It is built on first use."""
+        return self._model.problem if self._extended is None else self._extended
+
+    @model.setter
+    def model(self, model: "cp.Problem | None") -> None:
+        import cvxpy as cp
+
+        if model is not None and not isinstance(model, cp.Problem):
+            raise InputError(f"the model must be a cvxpy.Problem; got {type(model).__name__}")
+        if model is not None and not model.is_dcp():
+            raise InputError("the model is not convex by CVXPY's rules (DCP)")
+        self._extended = model
+
+    @property
+    def variables(self) -> Mapping[str, "cp.Variable"]:
+        """The model's variables, by name."""
+        return self._model.variables
+
+    def __getattr__(self, name: str) -> Any:
+        """Some relaxations show more, such as `bicliques` and `face_size`."""
+        if name.startswith("_") or self._family.model is None or name not in self._model.details:
+            raise AttributeError(f"the {self.name} relaxation has no attribute {name!r}")
+        return self._model.details[name]
+
+    def solve(
+        self, solver: str = "auto", *, time_limit: float = 60.0, **options: object
+    ) -> RelaxationResult:
+        """Solve, and have the checker prove what it can.
+
+        "auto" is the structured solver, or SCS for an extended model. `options` go to a conic
+        solver as they are; the structured solver takes `tolerance` and `seed`.
+        """
+        has_structured = self._family.solve is not None and self._extended is None
+        if choices.usable_solver(solver) == "auto":
+            solver = "structured" if has_structured else "scs"
+        if solver == "structured" and not has_structured:
+            raise InputError("no structured solver covers this model; use 'clarabel' or 'scs'")
+        limit = choices.seconds(time_limit)
+        with choices.refusals_as_input_errors():
+            if solver == "structured":
+                return self._solve_structured(limit, options)
+            return self._solve_conic(solver, limit, options)
+
+    def _solve_conic(
+        self, solver: str, limit: float, options: Mapping[str, object]
+    ) -> RelaxationResult:
+        run = Run(self._working, Settings(time_limit=limit))
+        try:
+            outcome = solve_for(run, self._model, solver, options, self._extended)
+        except TypeError as error:
+            if not options:
+                raise
+            raise InputError(f"{solver} refused an option: {error}") from error
+        return _result(run, outcome.value, outcome.status)
+
+    def _solve_structured(self, limit: float, options: Mapping[str, object]) -> RelaxationResult:
+        checked: dict[str, Any] = choices.checked_options(
+            "the structured solver", _thorough, options
+        )
+        run = Run(self._working, _thorough(limit, **checked))
+        with run.interruptible():
+            if self._family.needs_fit:
+                run_heuristic(run, self._strategy.quick_fit, FIT_SHARE)
+            run_structured(run, self._family, 1.0, **self._options)
+        return _result(run, run.estimates.get(self.name), "stopped" if run.expired else "finished")
+
+
+def relax(problem: Problem, name: str, **options: object) -> Relaxation:
+    """Build one relaxation, to solve it by itself or to extend its CVXPY model.
+
+    Parameters
+    ----------
+    problem : Problem
+        What to relax.
+    name : str
+        The relaxation's name; see `methods`.
+    **options
+        The relaxation's own, which docs/api.md lists.
+
+    Returns
+    -------
+    Relaxation
+        With `model`, `variables` and `solve`.
+
+    Examples
+    --------
+    >>> table = [[1, 2, 3], [2, 4, None], [3, 6, 8], [4, None, 12]]
+    >>> relaxation = certlr.relax(certlr.MatrixCompletion(table, rank=1), "pattern")
+    >>> round(relaxation.solve().lower, 3)
+    0.108
+    """
+    return Relaxation(problem, name, options)
+
+
+def _thorough(limit: float, *, tolerance: NonNegative = 1e-7, seed: Count = 0) -> Settings:
+    return Settings(tolerance, limit, seed, thorough=True)
+
+
+def _result(run: SomeRun, estimate: float | None, status: str) -> RelaxationResult:
+    return RelaxationResult(
+        estimate, None if run.witness is None else run.lower, status, run.seconds
+    )

@@ -1,0 +1,1 @@
+"""Floating-point computations that also bound their own error."""

@@ -1,0 +1,101 @@
+"""Proven upper bounds on the largest eigenvalues of a symmetric matrix.
+
+An untrusted eigensolver guesses Z and t with K ⪯ ZZᵀ + tI, and a Cholesky factorisation proves it.
+
+Each ball returned here *contains an upper bound*, not the eigenvalue itself. A formula that falls
+as eigenvalues rise, evaluated on these balls, therefore encloses a valid lower bound.
+"""
+
+import numpy as np
+from scipy import linalg, sparse
+
+from certlr.hints.eigenpairs import eigenpair_guesses
+from certlr.hints.margins import eigenvalue_leeway
+from certlr.problems.validation import Floats, read_only
+from certlr.proof.arithmetic.ball import TINY, UNIT, Ball, Unproven, gamma, require, up, up_sum
+from certlr.proof.arithmetic.gram import MAX_GRAM_SIDE, Symmetric, gram, largest_entry, sparse_gram
+
+
+def leading_eigenvalues(symmetric: Symmetric, count: int) -> Ball:
+    """Upper bounds on the `count` largest eigenvalues, largest first."""
+    matrix, side = symmetric.matrix, len(symmetric.matrix)
+    count = min(count, side)
+    if count == 0:
+        return Ball(np.zeros(0))
+    require(np.isfinite(largest_entry(matrix)), "a matrix holds NaN or infinity")
+    for values, vectors, margin in eigenpair_guesses(read_only(matrix.view()), count):
+        fits = vectors.shape == (side, len(values)) and len(values) >= count
+        require(fits, "the eigensolver's guess has the wrong shape")
+        excess = vectors * np.sqrt(np.maximum(values - values[-1], 0))
+        level = float(values[-1]) + float(margin)
+        slack = _prove_dominated(symmetric, excess, level)
+        if slack is not None:
+            bounds = (_gram_eigenvalues(excess)[:count] + level + slack).high
+            return Ball(bounds).widened(up(eigenvalue_leeway(bounds, values[:count])))
+    raise Unproven("no bound on the leading eigenvalues could be proven")
+
+
+def top(symmetric: Symmetric, count: int) -> Ball:
+    """An upper bound on top_k, the sum of the k = `count` largest eigenvalues."""
+    return leading_eigenvalues(symmetric, count).sum()
+
+
+def top_entries(entries: Ball, count: int) -> Ball:
+    """An upper bound on the sum of any `count` or fewer entries of a vector."""
+    highs = np.maximum(entries.high, 0)
+    require(np.isfinite(largest_entry(highs)), "a vector holds NaN or infinity")
+    chosen = np.argpartition(-highs, count)[:count] if count < len(highs) else slice(None)
+    return Ball(highs[chosen]).widened(entries.radius[chosen]).sum()
+
+
+def tail(rows: Ball, count: int) -> Ball:
+    """A lower bound on tail_k(ZᵀZ), the sum of all eigenvalues but the k = `count` largest."""
+    height, width = rows.centre.shape
+    if min(height, width) <= count:
+        return Ball(0.0)
+    return rows.squares() - top(gram(rows if width <= height else rows.T), count)
+
+
+def squared_singular_values(matrix: sparse.csr_array, count: int) -> Ball:
+    """Upper bounds on the `count` largest squared singular values of a tall sparse matrix."""
+    if matrix.shape[1] <= MAX_GRAM_SIDE:
+        return leading_eigenvalues(sparse_gram(matrix), count)
+    # The Gram matrix would not fit. σ₁² is at most the largest row sum of |Z|ᵀ|Z|, and σᵢ² at
+    # most ‖Z‖²/i.
+    (height, width), sizes = matrix.shape, abs(matrix)
+    first = up_sum(sizes.T @ up_sum(sizes @ np.ones(width), width), height).max()
+    shares = Ball(matrix.data).squares() / np.arange(1.0, min(count, width) + 1)
+    bounds = np.minimum(first, shares.high)
+    return Ball(bounds).widened(gamma(matrix.nnz + height + width) * bounds)
+
+
+def _prove_dominated(symmetric: Symmetric, excess: Floats, level: float) -> float | None:
+    """A proven s with K ⪯ ZZᵀ + (level + s)·I, or None.
+
+    If Cholesky runs to completion on a computed B, then B ⪰ −(γₙ₊₁/(1 − γₙ₊₁))·tr B, less a term
+    for underflow (Rump, "Verification of positive definiteness"). The rest of s is the error in
+    K and in forming B = ZZᵀ − K + level·I.
+    """
+    side = len(excess)
+    product = gram(Ball(excess.T))
+    difference = product.matrix
+    difference -= symmetric.matrix
+    each_entry = UNIT * largest_entry(difference)
+    difference[np.diag_indices(side)] += level
+    diagonal = np.abs(difference.diagonal())
+    # The transpose's upper triangle is the lower triangle, in the order that LAPACK wants.
+    factor, failed = linalg.lapack.dpotrf(difference.T, lower=False, overwrite_a=True)
+    if failed or not np.isfinite(largest_entry(factor)):
+        return None
+    factoring = 2 * gamma(side + 1) * up_sum(diagonal.sum(), side)
+    underflow = 4 * side * TINY * (2 * (side + 1) + diagonal.max())
+    forming = side * up(each_entry) + UNIT * diagonal.max() + product.error + symmetric.error
+    return float(up(up(factoring + underflow) + up(forming)))
+
+
+def _gram_eigenvalues(columns: Floats) -> Ball:
+    """By Weyl, λᵢ(ZᵀZ) is at most its i-th largest diagonal entry plus the rest's norm."""
+    sizes = (Ball(columns.T) @ Ball(columns)).magnitude
+    diagonal = np.sort(sizes.diagonal())[::-1]
+    np.fill_diagonal(sizes, 0)
+    return Ball(diagonal) + up_sum(float(sizes.sum(axis=1).max()), len(sizes))

@@ -1,0 +1,1 @@
+"""Telling people what was found: the report, its text, its warnings, plots and the page."""

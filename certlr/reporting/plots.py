@@ -1,0 +1,200 @@
+"""The functions behind `certlr.plots`."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from certlr.extras import optional
+from certlr.problems.base import MatrixProblem
+from certlr.problems.observations import Observations
+from certlr.problems.validation import InputError
+from certlr.reporting.text import printable
+from heuristics.arrays import Floats, Integers
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from certlr.api.relaxation import Relaxation
+    from certlr.reporting.report import GapReport
+
+# A larger table is shown by evenly spaced rows and columns.
+MOST_SHOWN, MOST_LABELS, MOST_BICLIQUES = 400, 10, 10
+
+
+def bounds(report: "GapReport") -> "Figure":
+    """Draw both proven bounds over time, and the gap between them.
+
+    Parameters
+    ----------
+    report : GapReport
+        From `certify`.
+
+    Examples
+    --------
+    >>> report = certlr.certify(certlr.MatrixCompletion([[1, 2], [3, 5], [2, None]], rank=1))
+    >>> [axis.get_ylabel() for axis in certlr.plots.bounds(report).axes]
+    ['objective', 'proven gap']
+    """
+    figure, (values, gaps) = _figure(2)
+    steps = [
+        *report.history[1:],
+        *(last._replace(seconds=report.seconds) for last in report.history[-1:]),
+    ]
+    seconds, lower, upper, gap = np.array([step[:4] for step in steps]).reshape(-1, 4).T
+    for series, name in ((upper, "upper: the answer"), (lower, "lower: proven")):
+        values.step(
+            seconds,
+            np.where(np.isfinite(series), series, np.nan),
+            where="post",
+            label=name,
+            marker=".",
+        )
+    values.set(xlabel="seconds", ylabel="objective")
+    values.legend()
+    gaps.step(seconds, np.clip(gap, 1e-16, 1), where="post", marker=".", color="C2")
+    gaps.set(xlabel="seconds", ylabel="proven gap", yscale="log")
+    return figure
+
+
+def path(frame: "pd.DataFrame") -> "Figure":
+    """Draw the proven gap and the held-out error along a path, side by side.
+
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        From `certify_path`.
+
+    Examples
+    --------
+    >>> problem = certlr.MatrixCompletion([[1, 2], [3, 5], [2, None]], rank=1)
+    >>> figure = certlr.plots.path(certlr.certify_path(problem, "nuclear", [1.0, 0.1]))
+    >>> [axis.get_ylabel() for axis in figure.axes]
+    ['proven gap', 'held-out RMSE']
+    """
+    figure, axes = _figure(2)
+    name = frame.columns[0]
+    values, proven = frame[name], frame.status == "OPTIMAL"
+    spread = len(values) > 0 and values.min() > 0 and values.max() > 20 * values.min()
+    panels = {"proven gap": frame.gap.clip(1e-16, 1), "held-out RMSE": frame.held_out_error}
+    for axis, (title, series) in zip(axes, panels.items(), strict=True):
+        axis.plot(values, series, "o-", markerfacecolor="white")
+        axis.plot(values[proven], series[proven], "o", color="C0", label="proven optimal")
+        axis.set(xlabel=name, ylabel=title, xscale="log" if spread else "linear")
+    axes[0].set_yscale("log")
+    axes[0].legend()
+    return figure
+
+
+def fit(report: "GapReport") -> "Figure":
+    """Draw the data beside the fit and the outliers or errors, or for a vector, x and its fit.
+
+    Parameters
+    ----------
+    report : GapReport
+        From `certify`.
+
+    Examples
+    --------
+    >>> report = certlr.certify(certlr.MatrixCompletion([[1, 2], [3, 5], [2, None]], rank=1))
+    >>> [axis.get_title() for axis in certlr.plots.fit(report).axes[:3]]
+    ['data (gaps are grey)', 'low-rank fit', 'errors']
+    """
+    problem: Any = report.problem
+    solution = report.solution
+    if solution is None or isinstance(solution, np.ndarray):
+        figure, (entries, agreement) = _figure(2)
+        point = np.zeros(problem.shape[1]) if solution is None else solution
+        entries.plot(np.where(point != 0, point, np.nan), "o")
+        entries.vlines(np.arange(len(point)), 0, point)
+        entries.axhline(0, color="grey", linewidth=0.5)
+        entries.set(xlabel="column", ylabel="x")
+        agreement.plot(problem.right_side, problem.matrix @ point, ".")
+        agreement.axline((0, 0), slope=1, color="grey", linewidth=0.5)
+        agreement.set(xlabel="b", ylabel="Ax")
+        return figure
+    rows, columns, table = _shown(problem.data)
+    low_rank = getattr(solution, "low_rank", solution)
+    fitted = low_rank.left[rows] @ low_rank.right[columns].T
+    split = low_rank is not solution
+    rest = solution.sparse[rows][:, columns].toarray() if split else table - fitted
+    known = table[~np.isnan(table)]
+    low, high = np.percentile(known, [0.5, 99.5]) if len(known) else (0, 1)
+    size = np.abs(np.nan_to_num(rest)).max() or 1.0
+    panels = [
+        ("data (gaps are grey)", table, "viridis", low, high),
+        ("low-rank fit", fitted, "viridis", low, high),
+        ("outliers" if split else "errors", rest, "RdBu_r", -size, size),
+    ]
+    figure, axes = _figure(3)
+    for axis, (title, values, colours, least, most) in zip(axes, panels, strict=True):
+        axis.set(title=title, facecolor="lightgrey")
+        figure.colorbar(
+            axis.imshow(
+                values, colours, vmin=least, vmax=most, aspect="auto", interpolation="nearest"
+            )
+        )
+        _label(axis, problem.data, rows, columns)
+    return figure
+
+
+def bicliques(relaxation: "Relaxation") -> "Figure":
+    """Draw the first few bicliques of a facial reduction, in colours, on the observed entries.
+
+    Parameters
+    ----------
+    relaxation : Relaxation
+        From `relax(problem, "facial-reduction")`.
+
+    Examples
+    --------
+    >>> sample = certlr.datasets.normal_completion(30, 40, 1, observed=0.6)
+    >>> relaxation = certlr.relax(certlr.NuclearNormCompletion(sample.data), "facial-reduction")
+    >>> len(certlr.plots.bicliques(relaxation).axes)
+    1
+    """
+    if not isinstance(relaxation.problem, MatrixProblem):
+        raise InputError(f"{relaxation.problem.name} has no bicliques")
+    data = relaxation.problem.data
+    (rows, columns, table), (figure, (axis,)) = _shown(data), _figure(1)
+    axis.imshow(~np.isnan(table), "Greys", vmin=0, vmax=5, aspect="auto", interpolation="nearest")
+    colours = np.full(table.shape, np.nan)
+    for at, biclique in enumerate(relaxation.bicliques[:MOST_BICLIQUES]):
+        colours[np.ix_(np.isin(rows, biclique.rows), np.isin(columns, biclique.columns))] = at
+    axis.imshow(
+        colours, "tab10", vmin=0, vmax=MOST_BICLIQUES, aspect="auto", interpolation="nearest"
+    )
+    count = len(relaxation.bicliques)
+    axis.set_title(f"{min(count, MOST_BICLIQUES)} of {count:,} bicliques, on the observed entries")
+    _label(axis, data, rows, columns)
+    return figure
+
+
+def _figure(panels: int) -> tuple["Figure", list["Axes"]]:
+    pyplot = optional("matplotlib.pyplot", "plot", "plotting")
+    figure, axes = pyplot.subplots(
+        1, panels, figsize=(3.2 + 2.6 * panels, 3.4), layout="constrained", squeeze=False
+    )
+    return figure, list(axes[0])
+
+
+def _shown(data: Observations) -> tuple[Integers, Integers, Floats]:
+    rows, columns = (np.arange(0, side, -(-side // MOST_SHOWN)) for side in data.shape)
+    entries, table = (
+        data.sparse()[rows][:, columns].tocoo(),
+        np.full((len(rows), len(columns)), np.nan),
+    )
+    table[entries.row, entries.col] = entries.data
+    return rows, columns, table
+
+
+def _label(axis: "Axes", data: Observations, rows: Integers, columns: Integers) -> None:
+    sides = (
+        (axis.set_yticks, rows, data.labels.row, 0),
+        (axis.set_xticks, columns, data.labels.column, 90),
+    )
+    for set_ticks, shown, name, rotation in sides:
+        places = np.arange(0, len(shown), -(-len(shown) // MOST_LABELS))
+        names = [printable(name(shown[at]))[:14] for at in places]
+        set_ticks(places, names, rotation=rotation, fontsize=7, parse_math=False)

@@ -1,0 +1,210 @@
+"""The result of `certify`: the answer, its proven bounds, and what they mean."""
+
+import html
+import math
+import os
+import textwrap
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from certlr.certificate import Certificate
+from certlr.engine.run import Snapshot
+from certlr.problems.base import MatrixProblem, Problem
+from certlr.problems.validation import InputError
+from certlr.proof.check import relative_gap
+from certlr.registry import part_of
+from certlr.reporting.fills import fill
+from certlr.reporting.status import Status
+from certlr.reporting.text import counted, gap_text, printable, rounded_down, rounded_up
+from certlr.reporting.warnings.long_tables import long_table_warnings
+from certlr.solutions import Decomposition
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GapReport:
+    """What `certify` returns: lower ≤ optimum ≤ objective of `solution` ≤ upper.
+
+    Parameters
+    ----------
+    certificate : Certificate
+        The problem, the solution, and the proof of both bounds.
+    status : Status
+        Why the run ended.
+    seconds : float
+        How long it took.
+    advice : str
+        Why a gap remains and what would close it; empty if none does.
+    history : tuple
+        Each time that a bound improved: `seconds`, `lower`, `upper`, `gap`, `activity`, `nodes`.
+    notes : tuple of str
+        What the run did that its caller might not expect.
+    nodes : int
+        How many nodes branch-and-bound solved.
+    candidate_objective : float, optional
+        The proven objective of the candidate, once feasible.
+    candidate_moved : float, optional
+        How far the candidate was moved to make it feasible, in Frobenius norm.
+
+    Examples
+    --------
+    >>> report = certlr.certify(certlr.MatrixCompletion([[1, 2], [3, None]], rank=1))
+    >>> report.gap
+    0.0
+    >>> report.filled().round(3).tolist()
+    [[1.0, 2.0], [3.0, 6.0]]
+    """
+
+    certificate: Certificate
+    status: Status
+    seconds: float
+    advice: str
+    history: tuple[Snapshot, ...]
+    notes: tuple[str, ...]
+    nodes: int = 0
+    candidate_objective: float | None = None
+    candidate_moved: float | None = None
+
+    @property
+    def problem(self) -> Problem:
+        return self.certificate.problem
+
+    @property
+    def lower(self) -> float:
+        return self.certificate.lower
+
+    @property
+    def upper(self) -> float:
+        return self.certificate.upper
+
+    @property
+    def gap(self) -> float:
+        """(upper − lower)/upper, and 0 where the upper bound itself counts as zero."""
+        return relative_gap(self.problem, self.lower, self.upper)
+
+    @property
+    def solution(self) -> Any:
+        """Of the type that the problem describes, or None if no feasible point was found."""
+        return self.certificate.point
+
+    @property
+    def candidate_gap(self) -> float | None:
+        """The most by which the candidate can miss the optimum, as a share of its objective."""
+        if self.candidate_objective is None:
+            return None
+        return relative_gap(self.problem, self.lower, self.candidate_objective)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons to distrust the answer even if it is optimal. Worked out on first use."""
+        if self.solution is None:
+            return ()
+        found = part_of(self.problem.name, "warnings")(self.problem, self.solution)
+        return (*long_table_warnings(self.problem), *found)
+
+    def filled(self, *, clip: bool = False) -> Any:
+        """The table with its gaps filled, in its own units: a DataFrame if it had labels.
+
+        `clip` limits each fill to its column's observed range. The certificate is about the
+        unclipped fit.
+        """
+        problem, solution = self.problem, self.solution
+        if not isinstance(problem, MatrixProblem) or solution is None:
+            raise InputError(f"this {problem.name} report has no table to fill")
+        low_rank = solution.low_rank if isinstance(solution, Decomposition) else solution
+        return fill(problem.data, low_rank, clip=clip)
+
+    def save_html(
+        self, path: str | os.PathLike[str], *, certificate: str | os.PathLike[str] | None = None
+    ) -> None:
+        """Write one self-contained page. It names `certificate` as the file to verify."""
+        from certlr.reporting.page import write_page
+
+        write_page(self, path, certificate)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The report as JSON values, with None for infinity."""
+        numbers = {"lower": self.lower, "upper": self.upper, "gap": self.gap}
+        if self.candidate_objective is not None:
+            names = ("candidate_objective", "candidate_gap", "candidate_moved")
+            numbers |= {name: getattr(self, name) for name in names}
+        return {
+            **self.problem.to_dict(),
+            "status": self.status.value,
+            **{name: value if math.isfinite(value) else None for name, value in numbers.items()},
+            "seconds": self.seconds,
+            "nodes": self.nodes,
+            "advice": self.advice,
+            "warnings": list(self.warnings),
+            "notes": list(self.notes),
+        }
+
+    def summary(self) -> str:
+        """The verdict and the bounds, rounded outward."""
+        return "\n".join([str(self.problem), *_aligned(self._figures())])
+
+    def remarks(self) -> str:
+        """The advice, warnings and notes."""
+        return "\n".join(_aligned(self._remarks()))
+
+    def __repr__(self) -> str:
+        return f"{self.summary()}\n{self.remarks()}".rstrip()
+
+    def _repr_html_(self) -> str:
+        cell = 'style="text-align: left; vertical-align: top"'
+        rows = "".join(
+            f"<tr><th {cell}>{name}</th><td {cell}>{html.escape(printable(text))}</td></tr>"
+            for name, text in self._figures() + self._remarks()
+        )
+        return f"<table><caption>{html.escape(str(self.problem))}</caption>{rows}</table>"
+
+    def _figures(self) -> list[tuple[str, str]]:
+        gap = gap_text(self.gap)
+        if self.problem.counts_as_zero(self.upper):
+            gap += "  (the objective is zero, to within rounding)"
+        effort = f" and {counted(self.nodes, 'node')}" if self.nodes else ""
+        status = ("status", f"{self.status.value} after {self.seconds:.2f} s{effort}")
+        if self.status is Status.INFEASIBLE:
+            return [status, ("lower", "inf  (proven: no answer meets the constraints)")]
+        answer = (
+            "no feasible answer was found" if self.solution is None else "this answer's objective"
+        )
+        rows = [
+            status,
+            ("upper", f"{rounded_up(self.upper)}  ({answer})"),
+            ("lower", f"{rounded_down(self.lower)}  (proven: no answer does better)"),
+            ("gap", gap),
+        ]
+        if self.candidate_objective is not None and self.candidate_gap is not None:
+            objective, gap = rounded_up(self.candidate_objective), gap_text(self.candidate_gap)
+            moved = f", once moved by {self.candidate_moved:.4g} to be feasible"
+            rows.append(
+                ("candidate", f"{objective}  (gap {gap}{moved * bool(self.candidate_moved)})")
+            )
+        return rows
+
+    def _remarks(self) -> list[tuple[str, str]]:
+        advice = [("advice", self.advice)] if self.advice else []
+        warnings = [("warning", text) for text in self.warnings]
+        return advice + warnings + [("note", text) for text in self.notes]
+
+
+def with_fault(report: GapReport, fault: str | None) -> GapReport:
+    """The report of a task that was meant for an executor, with why it ran without one."""
+    if fault is None:
+        return report
+    note = f"The executor failed ({fault}), so this was solved without it."
+    return replace(report, notes=(*report.notes, note))
+
+
+def _aligned(rows: list[tuple[str, str]]) -> list[str]:
+    return [
+        textwrap.fill(
+            printable(text),
+            96,
+            initial_indent=f"  {name:<10}",
+            subsequent_indent=" " * 12,
+            break_on_hyphens=False,
+        )
+        for name, text in rows
+    ]

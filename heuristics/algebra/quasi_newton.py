@@ -1,0 +1,51 @@
+"""Preconditioned L-BFGS for large smooth problems.
+
+SciPy's L-BFGS-B spends several times a cheap gradient's cost on bookkeeping for its bounds.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from heuristics.arrays import TINY, Floats
+
+# The number of past steps that make up the Hessian's estimate. More gained nothing here.
+MEMORY = 8
+# A step is shortened by this factor, at most this many times, until it meets Armijo's condition.
+BACKTRACK, MOST_BACKTRACKS = 0.3, 30
+# That condition asks for this share of the predicted gain, give or take the value's rounding.
+SUFFICIENT_GAIN, ROUNDING = 1e-4, 1e-14
+
+
+def quasi_newton(
+    function: Callable[[Floats], tuple[float, Floats]], point: Floats, scales: Floats
+) -> Iterator[Floats]:
+    """Minimise `function`, which gives a value and a gradient, and yield each iterate.
+
+    `scales` is a guess at the diagonal of the inverse Hessian.
+    """
+    value, slope = function(point)
+    pairs, stretch = deque[tuple[Floats, Floats, float]](maxlen=MEMORY), 1.0
+    while True:
+        yield point
+        move, shares = -slope, []
+        for step, change, product in reversed(pairs):
+            shares.append(np.vdot(step, move) / product)
+            move -= shares[-1] * change
+        move *= stretch * scales
+        for step, change, product in pairs:
+            move += (shares.pop() - np.vdot(change, move) / product) * step
+        for _ in range(MOST_BACKTRACKS):
+            with np.errstate(all="ignore"):  # A step that overflows is merely too long.
+                new_value, new_slope = function(point + move)
+            if new_value <= value + SUFFICIENT_GAIN * np.vdot(slope, move) + ROUNDING * abs(value):
+                break
+            move *= BACKTRACK
+        else:
+            return
+        change = new_slope - slope
+        if (product := float(np.vdot(move, change))) > TINY:
+            pairs.append((move, change, product))
+            stretch = product / float(np.vdot(change, scales * change))
+        point, value, slope = point + move, new_value, new_slope

@@ -1,0 +1,102 @@
+"""Compiled products that touch only the observed entries of a matrix."""
+
+import numpy as np
+from scipy import sparse
+
+from heuristics.algebra.factors import Factors
+from heuristics.arrays import SMALL, Floats, Integers
+from heuristics.machine.compiling import compiled
+
+# Added to a normal matrix's diagonal, relative to its trace, so that a singular one can be solved.
+JITTER = 1e-13
+
+
+class Sampled:
+    """A sparse matrix A, with what is needed to regress its rows or columns on a basis."""
+
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        self.matrix = matrix
+        self.shape: tuple[int, int] = matrix.shape
+        #: The row, the column and the value of each observed entry.
+        self.rows = np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
+        self.columns: Integers = matrix.indices.astype(np.int32)
+        self.values: Floats = matrix.data
+
+    @property
+    def density(self) -> float:
+        return len(self.values) / (self.shape[0] * self.shape[1])
+
+    def like(self, values: Floats) -> sparse.csr_array:
+        """A matrix with other values at the same entries."""
+        return sparse.csr_array((values, self.matrix.indices, self.matrix.indptr), shape=self.shape)
+
+    def at(self, point: Factors) -> Floats:
+        """The point's values at the observed entries."""
+        return entries(self.rows, self.columns, *map(np.ascontiguousarray, point))
+
+    def errors(self, point: Factors) -> sparse.csr_array:
+        """A less the point, at the observed entries."""
+        return self.like(self.values - self.at(point))
+
+    def solve_rows(self, basis: Floats, extra: Floats | float, slopes: Floats) -> Floats:
+        """(Nᵢ + extra)⁻¹·slopesᵢ, for the Gram matrix Nᵢ of the basis on row i's columns."""
+        return solve_each(self.normals(basis, 0), extra, slopes)
+
+    def solve_columns(self, basis: Floats, extra: Floats | float, slopes: Floats) -> Floats:
+        """The same for each column."""
+        return solve_each(self.normals(basis, 1), extra, slopes)
+
+    def normals(self, basis: Floats, axis: int) -> Floats:
+        """For each row (axis 0) or column, the Gram matrix of the rows of `basis` that it meets."""
+        own, other = (self.rows, self.columns) if axis == 0 else (self.columns, self.rows)
+        return _normals(own, other, np.ascontiguousarray(basis), self.shape[axis])
+
+
+def solve_each(normals: Floats, extra: Floats | float, slopes: Floats) -> Floats:
+    """(normalsᵢ + extra)⁻¹·slopesᵢ for each i, overwriting `normals`. A scalar is a ridge."""
+    normals += extra if np.ndim(extra) else extra * np.eye(slopes.shape[1])
+    diagonal = np.einsum("iaa->ia", normals)
+    diagonal += JITTER * diagonal.sum(axis=1, keepdims=True) + SMALL**2
+    return np.asarray(np.linalg.solve(normals, slopes[:, :, None])[:, :, 0], dtype=np.float64)
+
+
+@compiled
+def entries(rows: Integers, columns: Integers, left: Floats, right: Floats) -> Floats:
+    """The entries of left·rightᵀ at these positions. Unsigned indices spare Numba a test."""
+    result = np.empty(len(rows))
+    for at in range(len(rows)):
+        i, j, total = np.uint32(rows[at]), np.uint32(columns[at]), 0.0
+        for a in range(left.shape[1]):
+            total += left[i, a] * right[j, a]
+        result[at] = total
+    return result
+
+
+@compiled
+def spread(
+    rows: Integers, columns: Integers, values: Floats, left: Floats, right: Floats
+) -> Floats:
+    """G·right above Gᵀ·left, for the sparse G with these entries."""
+    result = np.zeros((len(left) + len(right), left.shape[1]))
+    above, below = result[: len(left)], result[len(left) :]
+    for at in range(len(rows)):
+        i, j, value = np.uint32(rows[at]), np.uint32(columns[at]), values[at]
+        for a in range(left.shape[1]):
+            above[i, a] += value * right[j, a]
+        for a in range(left.shape[1]):
+            below[j, a] += value * left[i, a]
+    return result
+
+
+@compiled
+def _normals(own: Integers, other: Integers, basis: Floats, count: int) -> Floats:
+    """For each of `count` lines, Σ basisⱼ·basisⱼᵀ over the entries (line, j)."""
+    rank = basis.shape[1]
+    result = np.zeros((count, rank, rank))
+    for at in range(len(own)):
+        i, j = np.uint32(own[at]), np.uint32(other[at])
+        for a in range(rank):
+            value = basis[j, a]
+            for b in range(rank):
+                result[i, a, b] += value * basis[j, b]
+    return result

@@ -1,0 +1,1 @@
+"""Heuristics for sparse plus low rank."""

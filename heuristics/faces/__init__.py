@@ -1,0 +1,1 @@
+"""Heuristics for the least nuclear norm and the least rank."""

@@ -1,0 +1,1 @@
+"""The loss that max-norm, nuclear-norm and minimum-rank completion share."""

@@ -1,0 +1,1 @@
+"""Heuristics for completion with side information: predictive and inductive."""

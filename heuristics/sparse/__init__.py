@@ -1,0 +1,1 @@
+"""Heuristics for compressed sensing and sparse regression."""

@@ -1,0 +1,159 @@
+"""The one shape of a search: how a problem bounds a node of the tree, and how it splits one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from heuristics.arrays import Bytes, Floats, Integers
+from heuristics.iterates import Context, Evidence, Iterates, Point
+
+Guide = TypeVar("Guide")
+
+#: What a node says of an entry: it is out of the support, undecided, or in it.
+OUT, FREE, IN = -1, 0, 1
+LEAF = NO_WITNESS = -1
+
+#: `bound` is what the node's own witness gives, or -inf. A split node's children are `child` and
+#: `child + 1`. `narrows` says that its witness also fixed variables, so the checker needs it.
+NODE = np.dtype(
+    [("bound", "f8"), ("split", "i4"), ("child", "i4"), ("uses", "i4"), ("narrows", "i4")]
+)
+UNSOLVED = (-np.inf, LEAF, 0, NO_WITNESS, 0)
+Nodes = NDArray[np.void]
+Witnesses = NDArray[np.floating]
+#: Arrays that give a search's states and splits their meaning. A checkpoint keeps them.
+Frame = Mapping[str, Floats]
+
+
+def unsolved(count: int) -> Nodes:
+    return np.full(count, np.array(UNSOLVED, dtype=NODE))
+
+
+class Task(NamedTuple):
+    """Explore below some open nodes, depth first."""
+
+    #: One row of bytes for each node: its region and a warm start.
+    states: Bytes
+    #: The best bound on each one's path.
+    floors: Floats
+    #: A point is worth a hint if it seems to cost less than this.
+    worthwhile: float
+    #: A node whose bound reaches this is closed.
+    cutoff: float
+    #: A new node whose floor reaches this is left open, since others are more urgent.
+    horizon: float
+    #: The most nodes to solve.
+    budget: int
+
+
+class Subtree(NamedTuple, Generic[Point]):
+    #: They start with the task's own. All indices are into this subtree.
+    nodes: Nodes
+    witnesses: Witnesses
+    open_nodes: Integers
+    open_floors: Floats
+    open_states: Bytes
+    solved: int
+    #: A start from which a better point may follow.
+    hint: Point | None
+
+
+class Tree(NamedTuple):
+    """The fields that every tree has in a certificate."""
+
+    splits: Integers
+    uses: Integers
+    witnesses: Witnesses
+    level: float
+
+
+def root_evidence(witness: Floats) -> Evidence:
+    """A tree that is only its root."""
+    fields = {"splits": np.array([LEAF]), "uses": np.array([0]), "witnesses": witness[None]}
+    return Evidence("tree", {**fields, "level": None})
+
+
+class Brancher(ABC, Generic[Point]):
+    """It is sent to workers, so it must pickle, and must not change once made."""
+
+    #: The state of the whole problem.
+    root: Bytes
+    witness_size: int
+    frame: Frame = MappingProxyType({})
+    #: A search that nobody asked for is not judged hopeless before this many nodes.
+    warm_up = 0
+
+    @abstractmethod
+    def explore(self, task: Task) -> Subtree[Point]: ...
+
+    @abstractmethod
+    def follow(self, hint: Point, context: Context[Point]) -> Iterates[Point]:
+        """Descend from a subtree's hint."""
+
+    def evidence(self, tree: Tree) -> Evidence:
+        """The tree as the problem's checker wants it."""
+        return Evidence("tree", tree._asdict())
+
+
+class Solved(NamedTuple, Generic[Point, Guide]):
+    bound: float = -np.inf
+    witness: Floats | None = None
+    #: Whatever `split` wants to know of the solution.
+    guide: Guide | None = None
+    #: A hint, and the objective that it seems to lead to.
+    hint: Point | None = None
+    promise: float = np.inf
+
+
+#: A split's code, and the states of its two children.
+Halves = tuple[int, Bytes, Bytes]
+
+
+class NodeByNode(Brancher[Point], Generic[Point, Guide]):
+    """For problems whose nodes are slow enough to be visited from Python."""
+
+    @abstractmethod
+    def bound(self, state: Bytes, cutoff: float) -> Solved[Point, Guide]: ...
+
+    @abstractmethod
+    def split(self, state: Bytes, guide: Guide | None) -> Halves | None:
+        """None if the node cannot be split. `guide` is None if its solve failed."""
+
+    def explore(self, task: Task) -> Subtree[Point]:
+        roots = len(task.states)
+        nodes, count = unsolved(roots + 2 * task.budget), roots
+        stack = list(zip(range(roots), task.floors, task.states, strict=True))[::-1]
+        witnesses: list[Floats] = []
+        left, solved, best = [], 0, Solved[Point, Guide](promise=task.worthwhile)
+        while stack:
+            node, floor, state = entry = stack.pop()
+            if solved >= task.budget or (node >= roots and floor >= task.horizon):
+                left.append(entry)
+                continue
+            result = self._bound_or_fail(state, task.cutoff)
+            solved, floor = solved + 1, max(floor, result.bound)
+            best = result if result.promise < best.promise else best
+            if result.witness is not None:
+                nodes["bound"][node], nodes["uses"][node] = result.bound, len(witnesses)
+                witnesses.append(result.witness)
+            if floor < task.cutoff and (halves := self.split(state, result.guide)) is not None:
+                nodes["split"][node], nodes["child"][node] = halves[0], count
+                stack += [(count, floor, halves[1]), (count + 1, floor, halves[2])]
+                count += 2
+        open_nodes, floors, states = (np.array([entry[at] for entry in left]) for at in range(3))
+        stored = np.array(witnesses).reshape(-1, self.witness_size)
+        return Subtree(nodes[:count], stored, open_nodes, floors, states, solved, best.hint)
+
+    def _bound_or_fail(self, state: Bytes, cutoff: float) -> Solved[Point, Guide]:
+        """A node whose solve fails has no witness, and so keeps its parent's bound."""
+        try:
+            with np.errstate(over="raise", invalid="raise", divide="raise"):
+                result = self.bound(state, cutoff)
+        except (ArithmeticError, np.linalg.LinAlgError):
+            return Solved()
+        usable = result.witness is not None and np.isfinite(result.bound)
+        return result if usable else result._replace(bound=-np.inf, witness=None)

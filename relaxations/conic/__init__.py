@@ -1,0 +1,1 @@
+"""What the CVXPY models share, and running one on a conic solver."""

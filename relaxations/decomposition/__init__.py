@@ -1,0 +1,1 @@
+"""Bounds for sparse plus low rank. Equation numbers refer to Johnson's thesis."""

@@ -1,0 +1,1 @@
+"""Solvers for the semidefinite program of max-norm and nuclear-norm completion."""

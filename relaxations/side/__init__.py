@@ -1,0 +1,1 @@
+"""Bounds for completion with side information: predictive and inductive."""

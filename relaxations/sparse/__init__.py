@@ -1,0 +1,1 @@
+"""Bounds for compressed sensing and sparse regression."""
