@@ -10,6 +10,7 @@ import certlr
 from benchmarks import real_data
 from benchmarks.harness import Rows, benchmark, data_file, fastest, isolated, met, seconds, timed
 from certlr.datasets import fertility, gaussian_completion, uniform_completion
+from certlr.engine.run import Snapshot
 from certlr.reporting.text import gap_text, rounded_up
 from heuristics.machine.threads import thread_count
 
@@ -44,19 +45,24 @@ def completion_tables() -> Rows:
 def completion_minima() -> Rows:
     for name, best in (("dino_trimmed", 1.084673), ("face", 0.022259)):
         problem = certlr.MatrixCompletion(real_data.masked_matrix(name), 4)
-        for seed in range(3):
-            report = certlr.certify(problem, seed=seed, progress=False)
-            found = next(s for s in report.history if s.upper <= report.upper * (1 + 1e-6))
-            residual = (report.upper / problem.observed) ** 0.5
-            yield {
-                "Data": name,
-                "Seed": str(seed),
-                "RMS residual": f"{residual:.6f}",
-                "Best known": f"{best:.6f}, {met(round(residual, 6) <= best)}",
-                "Found after": seconds(found.seconds),
-                "Whole run": seconds(report.seconds),
-                "Proven gap": gap_text(report.gap),
-            }
+        enough = (best + 5e-7) ** 2 * problem.observed
+        times = [_seconds_to_reach(problem, enough, seed) for seed in range(5)]
+        yield {
+            "Data": name,
+            "Best known RMS": f"{best:.6f}",
+            "Seeds that reach it": f"{np.isfinite(times).sum()} of {len(times)}",
+            "Median time": seconds(float(np.median(times))),
+            "Longest": seconds(max(times)),
+        }
+
+
+def _seconds_to_reach(problem: certlr.MatrixCompletion, objective: float, seed: int) -> float:
+    def stop_there(bounds: Snapshot) -> None:
+        if bounds.upper <= objective:
+            raise KeyboardInterrupt
+
+    history = certlr.certify(problem, seed=seed, progress=stop_there).history
+    return min((at.seconds for at in history if at.upper <= objective), default=np.inf)
 
 
 @benchmark

@@ -155,29 +155,6 @@ def search_rules() -> Rows:
 
 
 @benchmark
-def search_gaussian() -> Rows:
-    published = {
-        (50, 1, 80): "1.6%",
-        (50, 2, 80): "7.1%",
-        (150, 1, 80): "0.066%",
-        (250, 1, 20): "9e-8",
-    }
-    for (size, rank, gamma), figure in published.items():
-        data = certlr.datasets.gaussian_completion(size, rank).data
-        problem = certlr.MatrixCompletion(data, rank, ridge=1 / gamma)
-        root, report = (
-            certlr.certify(problem, gap=1e-7, branch=b, progress=False) for b in (False, True)
-        )
-        yield {
-            "n, rank, γ": f"{size}, {rank}, {gamma}",
-            "Root gap": gap_text(root.gap),
-            "Gap after 60 s": gap_text(report.gap),
-            "Nodes": f"{report.nodes:,}",
-            "Published, after an hour": figure,
-        }
-
-
-@benchmark
 def search_workers() -> Rows:
     problems = {
         "Sparse plus low rank, (25, 2, 62)": _branching(25, 2, 62, 0),

@@ -16,6 +16,8 @@ ROOT = Path(__file__).parents[1]
 TRIALS = 1_000_000
 # The slice in the tests takes the seeds below this one.
 FIRST_SEED = 1000
+# Each kind of block witness gets this many further trials, which are slower.
+BLOCK_TRIALS = 5000
 CAMPAIGN_COLUMNS = {
     "instances": "Instances",
     "uneven": "With offsets or uneven scales",
@@ -44,9 +46,10 @@ def soundness_campaign() -> Rows:
         figures = {heading: f"{counts[key]:,}" for key, heading in CAMPAIGN_COLUMNS.items()}
         return {"Problem": title, **figures}
 
-    for name in PROBLEMS:
+    wanted = dict.fromkeys(PROBLEMS, TRIALS / len(PROBLEMS))
+    for name, trials in (wanted | dict.fromkeys(campaign.BLOCK_KINDS, BLOCK_TRIALS)).items():
         counts = Counter[str]()
-        while counts["trials"] < TRIALS / len(PROBLEMS):
+        while counts["trials"] < trials:
             counts += campaign.examine(name, FIRST_SEED + counts["instances"], mix)
         totals += counts
         yield row(name, counts)

@@ -11,6 +11,7 @@ from typing import Concatenate, Generic, NamedTuple, Never, TypeVar
 
 import numpy as np
 
+from heuristics.arrays import Floats
 from heuristics.machine.budget import Budget
 
 Loss = TypeVar("Loss")
@@ -70,6 +71,8 @@ class Context(Generic[Point]):
     suggestions: Callable[[], Iterable[Point]] = tuple
     #: Figures that solvers leave for the advice, by name.
     findings: dict[str, float] = field(default_factory=dict)
+    #: How the gap is spread over the rows and over the columns, if a relaxation could tell.
+    gap_by_line: tuple[Floats, Floats] | None = None
 
     def take_suggestions(self) -> Iterable[Point]:
         """Each suggestion is followed only once."""

@@ -101,7 +101,7 @@ class Brancher(ABC, Generic[Point]):
 
 class Solved(NamedTuple, Generic[Point, Guide]):
     bound: float = -np.inf
-    witness: Floats | None = None
+    witness: Witnesses | None = None
     #: Whatever `split` wants to know of the solution.
     guide: Guide | None = None
     #: A hint, and the objective that it seems to lead to.
@@ -127,7 +127,7 @@ class NodeByNode(Brancher[Point], Generic[Point, Guide]):
         roots = len(task.states)
         nodes, count = unsolved(roots + 2 * task.budget), roots
         stack = list(zip(range(roots), task.floors, task.states, strict=True))[::-1]
-        witnesses: list[Floats] = []
+        witnesses: list[Witnesses] = []
         left, solved, best = [], 0, Solved[Point, Guide](promise=task.worthwhile)
         while stack:
             node, floor, state = entry = stack.pop()

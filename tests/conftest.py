@@ -4,8 +4,20 @@ import pytest
 from click.testing import CliRunner
 
 from certlr.cli import main
+from certlr.engine.search import outlook
+from relaxations.blocks import ascent
+from relaxations.completion import block_branching
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(autouse=True)
+def little_patience(request, monkeypatch):
+    """A gap that does not close is given up soon, and does not take its whole time limit."""
+    if request.node.get_closest_marker("patient") is None:
+        monkeypatch.setattr(ascent, "MOST_GROWTH", 1.0)
+        monkeypatch.setattr(block_branching, "UNJUDGED_BYTES", 0)
+        monkeypatch.setattr(outlook, "FAIR_SECONDS", 2.0)
 
 
 @pytest.fixture

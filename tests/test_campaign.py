@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import replace
 
 import pytest
-from campaign import Mix, Unsound, examine, judging
+from campaign import BLOCK_KINDS, Mix, Unsound, examine, judging
 
 from certlr.problems import Problem
 from certlr.registry import PROBLEMS
@@ -26,6 +26,14 @@ def test_a_slice_of_the_soundness_campaign(name):
     assert (counts["infeasible"] > 0) == (name == "sensing")
 
 
+@pytest.mark.parametrize("kind", BLOCK_KINDS)
+def test_a_slice_of_the_campaign_on_blocks(kind):
+    mix = Mix(points=0, witnesses=30, claims=3)
+    counts = sum((examine(kind, seed, mix) for seed in range(8)), Counter())
+    assert counts["spoiled witnesses"] > 30
+    assert counts["optimal"] > 0
+
+
 def test_a_lax_level_of_zero_is_found(monkeypatch):
     def small_beside_the_largest_entry(problem, objective):
         return objective <= 1e-15 * problem.data.largest**2
@@ -40,6 +48,7 @@ def test_a_lax_level_of_zero_is_found(monkeypatch):
     [
         ("completion", "upper_bound", lambda bound: bound * (1 - 1e-12), "below the objective"),
         ("sparse-regression", "lower_bound", lambda bound: bound * (1 + 1e-6), "above the optimum"),
+        *((kind, "lower_bound", lambda bound: bound * 1.01, "above the") for kind in BLOCK_KINDS),
         ("min-rank", "lower_bound", lambda bound: bound + 1, "above the optimum"),
         ("sensing", "lower_bound", lambda _: math.inf, "INFEASIBLE of a feasible"),
     ],

@@ -192,7 +192,7 @@ def _search(run: SomeRun, strategy: SomeStrategy, saved: Checkpoint | None) -> N
         run.plain
         and settings.solver == "auto"
         and branching.obstacle(run.loss) is None
-        and branching.promising(run.loss)
+        and branching.promising(run)
         and run.upper > run.problem.rounding_level  # Below that, no bound can be told from 0.
     ):
         return

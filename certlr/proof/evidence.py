@@ -74,6 +74,13 @@ def require_floats(name: str, array: NDArray[Any], shape: tuple[int | None, ...]
     require(np.isfinite(largest_entry(array)), f"{name} holds NaN or infinity")
 
 
+def require_singles(name: str, array: NDArray[Any], shape: tuple[int | None, ...]) -> None:
+    """Require finite float32 values."""
+    _require_shape(name, array, shape)
+    require(array.dtype == np.float32, f"{name} must be float32")
+    require(np.isfinite(array).all(), f"{name} holds NaN or infinity")
+
+
 def require_indices(
     name: str, array: NDArray[Any], shape: tuple[int | None, ...], start: int, stop: int
 ) -> None:

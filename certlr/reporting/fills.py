@@ -11,14 +11,20 @@ from certlr.problems.observations import Observations
 from certlr.problems.validation import Floats, Integers
 from certlr.reporting.text import counted, listing
 from certlr.solutions import LowRank
+from heuristics.arrays import SMALL
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MAX_INSPECTED_CELLS = 100_000_000
 BLOCK_CELLS = 1 << 20
-# A fill this many times the size of all data suggests factors that grow without limit.
-DIVERGING = 100
+# A fill this many standard deviations outside its column's range suggests factors that grow without
+# limit. Fits that have settled rarely pass twenty.
+DIVERGING = 50
+
+
+class Caution(str):
+    """A warning that a report shows beside its verdict."""
 
 
 def fill(data: Observations, point: LowRank, *, clip: bool) -> Any:
@@ -104,7 +110,7 @@ def _out_of_range(data: Observations, point: LowRank, penalised: bool) -> Iterat
     stride = -(-data.shape[0] * data.shape[1] // MAX_INSPECTED_CELLS)
     counts, gaps, worst = np.zeros(data.shape[1], dtype=np.int64), 0, (0.0, 0, 0, 0.0)
     known = low <= high
-    extent = np.where(high > low, high - low, data.unit)
+    extent = np.where(high > low, _deviations(data), data.unit)
     for rows, fills in _fills(data, point, stride):
         excess = np.where(known, np.maximum(low - fills, fills - high), 0.0) / extent
         gaps += int(np.count_nonzero(~np.isnan(fills)))
@@ -114,7 +120,7 @@ def _out_of_range(data: Observations, point: LowRank, penalised: bool) -> Iterat
             worst = (excess[row, column], int(rows[row]), column, fills[row, column])
     if not counts.any():
         return
-    _, row, column, value = worst
+    distance, row, column, value = worst
     shown, least, most = labels.own_units(np.array([value, low[column], high[column]]), column)
     order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
     names = listing((f"{labels.column(j)} ({counts[j]:,})" for j in order), len(order))
@@ -125,11 +131,23 @@ def _out_of_range(data: Observations, point: LowRank, penalised: bool) -> Iterat
         f"{least:.4g} to {most:.4g}. Optimal is not the same as plausible: a simpler or more "
         "strongly penalised fit strays less, and fills can be clipped."
     )
-    if not penalised and abs(value) > DIVERGING * data.largest:
-        yield (
-            "Some fills dwarf all the data. Without a penalty the least error may only be "
-            "approached as fills grow without limit. The bounds hold all the same."
+    if not penalised and distance > DIVERGING:
+        yield Caution(
+            f"Do not use these fills: one in column {labels.column(column)} lies {distance:,.0f} "
+            "standard deviations outside the data. Without a penalty the optimum may not be "
+            "attained, but only approached as fills grow without limit. The bounds hold all the "
+            "same. The cure is a penalty: pass a nuclear weight or a ridge (--nuclear, --ridge), "
+            "or let --tune choose one."
         )
+
+
+def _deviations(data: Observations) -> Floats:
+    """Each column's standard deviation."""
+    columns, counts, width = data.columns, np.maximum(data.column_counts, 1), data.shape[1]
+    values = data.values / data.unit
+    values -= (np.bincount(columns, values, width) / counts)[columns]
+    deviations: Floats = np.sqrt(np.bincount(columns, values * values, width) / counts)
+    return np.maximum(deviations, SMALL) * data.unit
 
 
 def _fills(data: Observations, point: LowRank, stride: int) -> Iterator[tuple[Integers, Floats]]:

@@ -11,10 +11,11 @@ from typing import Any
 from certlr.certificate import Certificate
 from certlr.engine.run import Snapshot
 from certlr.problems.base import MatrixProblem, Problem
+from certlr.problems.completion import MatrixCompletion
 from certlr.problems.validation import InputError
 from certlr.proof.check import relative_gap
 from certlr.registry import part_of
-from certlr.reporting.fills import fill
+from certlr.reporting.fills import Caution, fill
 from certlr.reporting.status import Status
 from certlr.reporting.text import counted, gap_text, printable, rounded_down, rounded_up
 from certlr.reporting.warnings.long_tables import long_table_warnings
@@ -171,6 +172,7 @@ class GapReport:
         )
         rows = [
             status,
+            *(("caution", text) for text in self._cautions()),
             ("upper", f"{rounded_up(self.upper)}  ({answer})"),
             ("lower", f"{rounded_down(self.lower)}  (proven: no answer does better)"),
             ("gap", gap),
@@ -183,9 +185,15 @@ class GapReport:
             )
         return rows
 
+    def _cautions(self) -> list[str]:
+        """Other problems have none, so their verdict need not wait for the warnings."""
+        if not isinstance(self.problem, MatrixCompletion) or self.problem.penalised:
+            return []
+        return [text for text in self.warnings if isinstance(text, Caution)]
+
     def _remarks(self) -> list[tuple[str, str]]:
         advice = [("advice", self.advice)] if self.advice else []
-        warnings = [("warning", text) for text in self.warnings]
+        warnings = [("warning", text) for text in self.warnings if text not in self._cautions()]
         return advice + warnings + [("note", text) for text in self.notes]
 
 

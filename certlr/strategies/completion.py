@@ -1,40 +1,36 @@
 """The strategy for `MatrixCompletion`: a fit, cheap bounds, stronger ones, restarts, a search."""
 
-from certlr.engine.run import Run
-from certlr.engine.search.driver import Branching
+from functools import partial
+
 from certlr.engine.steps import Step, bound, fit, further_bound, further_fit, if_they_gain, solve
 from certlr.engine.strategy import Strategy
 from certlr.problems.completion import MatrixCompletion
 from certlr.proof.arithmetic.gram import MAX_GRAM_SIDE
-from certlr.proof.bounds.ratios import MAX_WIDTH
-from certlr.proof.bounds.subspace import MAX_CHARTS, Subspaces, searchable
 from certlr.strategies import grids
 from certlr.strategies.completion_advice import advise
+from certlr.strategies.completion_search import (
+    BRANCHING,
+    CompletionRun,
+    by_blocks,
+    is_small,
+    will_branch,
+)
 from certlr.strategies.precision import beyond_precision
 from certlr.working.completion import WorkingCompletion
-from certlr.working.ratios import GuidedRatios
 from heuristics.algebra.factors import Factors
 from heuristics.completion import fits
 from heuristics.completion.baselines import BASELINES
 from heuristics.completion.loss import CompletionLoss
-from heuristics.iterates import Heuristic
-from relaxations.branching import Brancher, Frame
+from heuristics.iterates import Heuristic, Solver
 from relaxations.completion import pattern, pattern_views
-from relaxations.completion.branching import RowSpaceBrancher, narrowest_view
+from relaxations.completion.blocks import BEFORE_SEARCH, BLOCKS
 from relaxations.completion.perspective import NUCLEAR_NORM, PERSPECTIVE, own_residual
-from relaxations.completion.ratios import RatioBrancher
 
-CompletionRun = Run[MatrixCompletion, CompletionLoss, Factors]
-Plan = list[Step[MatrixCompletion, CompletionLoss, Factors]]
-
-# After a better point, the pattern bound is raised again only if the gap is below this.
-WORTH_ANOTHER_ASCENT = 0.1
-# A node's witness holds a number for each observed entry, so a larger table's tree is too large.
-MAX_SEARCH_CELLS = 100_000
-# Unasked, only a row space with this many degrees of freedom, and this many rows, is searched.
-PROMISING_DIMENSION, PROMISING_ROWS = 6, 300
+CompletionStep = Step[MatrixCompletion, CompletionLoss, Factors]
+Plan = list[CompletionStep]
 
 FIRST_FIT = Heuristic("fit", "the closed form, or the best local method", fits.first_fit)
+FEW_RESTARTS = partial(fits.restarts, per_minimum=4)
 
 
 def _automatic(run: CompletionRun) -> bool:
@@ -45,12 +41,30 @@ def _patterned(run: CompletionRun) -> bool:
     return run.relaxation is None and pattern_views.promising(run.loss)
 
 
+def _mostly_complete(run: CompletionRun) -> bool:
+    return _patterned(run) and pattern_views.complete_share(run.loss) > 0.5
+
+
+def _partly_complete(run: CompletionRun) -> bool:
+    return _patterned(run) and not _mostly_complete(run)
+
+
 def _has_residual_bound(run: CompletionRun) -> bool:
     return _automatic(run) and (run.loss.penalised or run.loss.rank == 0)
 
 
 def _may_be_local(run: CompletionRun) -> bool:
     return run.loss.rank_binds and not fits.has_closed_form(run.loss)
+
+
+def _uses_blocks(run: CompletionRun) -> bool:
+    is_provable = not beyond_precision(run.problem.data, run.upper - run.lower)
+    return run.relaxation is None and is_provable and BLOCKS.obstacle(run.loss) is None
+
+
+def _blocks_go_first(loss: CompletionLoss) -> bool:
+    """They run restarts themselves if they leave a gap. With a penalty they need a good fit."""
+    return is_small(loss) and not loss.penalised
 
 
 def _note_size(run: CompletionRun) -> None:
@@ -69,58 +83,49 @@ BOUNDS: Plan = [
     bound(PERSPECTIVE, 0.9, when=lambda run: not _patterned(run)),
     further_fit("rounding", fits.rounding, 0.5, even_late=True),
 ]
+
+
+def _other_minima(restarts: Solver[CompletionLoss, Factors], share: float) -> CompletionStep:
+    """The relaxations' values do not depend on the fit, but their starts and stops do."""
+    fitting: Plan = [
+        further_fit("polish", fits.polish, 0.5),
+        further_fit("restarts", restarts, share),
+    ]
+    return if_they_gain(
+        fitting, then=[step.only(_automatic) for step in BOUNDS], when=_may_be_local
+    )
+
+
 PLAN: Plan = [
     Step(_note_size, even_late=True),
     fit(FIRST_FIT, 0.5),
     *BOUNDS,
-    further_bound(pattern.PATTERN, 0.7, when=_patterned),
-    if_they_gain(
-        [further_fit("polish", fits.polish, 0.8), further_fit("restarts", fits.restarts, 0.8)],
-        when=_may_be_local,
-        # The relaxations' values do not depend on the fit, but their starts and stops do.
-        then=[
-            *(step.only(_automatic) for step in BOUNDS),
-            further_bound(pattern.PATTERN, 0.7, when=_patterned).only(
-                lambda run: _automatic(run) and run.gap < WORTH_ANOTHER_ASCENT
-            ),
-        ],
+    further_bound(pattern.WHILE_STEADY, 0.2, when=_mostly_complete),
+    further_bound(pattern.WHILE_QUICK, 0.1, when=_partly_complete),
+    _other_minima(FEW_RESTARTS, 0.2).only(
+        lambda run: _uses_blocks(run) and not _blocks_go_first(run.loss)
     ),
+    _other_minima(fits.restarts, 0.8).only(lambda run: not _uses_blocks(run)),
+    further_bound(BEFORE_SEARCH, 0.9, when=will_branch).only(_uses_blocks),
+    further_bound(BLOCKS, 1.0, when=lambda run: not will_branch(run)).only(_uses_blocks),
+    further_bound(pattern.PATTERN, 0.7, when=lambda run: _patterned(run) and not by_blocks(run)),
 ]
-
-
-def _brancher(run: CompletionRun, frame: Frame | None) -> Brancher[Factors]:
-    loss = run.loss
-    if loss.rank_limit != 1 or loss.penalised or loss.shape[1] > MAX_WIDTH:
-        return RowSpaceBrancher(loss, run.context, Subspaces, frame)
-    brancher = RatioBrancher(loss, GuidedRatios(run.problem))
-    # At the limit of precision smaller boxes would not help, so there is no start to wait for.
-    if beyond_precision(run.problem.data, run.upper - run.lower):
-        brancher.warm_up = 0
-    return brancher
-
-
-def _search_obstacle(loss: CompletionLoss) -> str | None:
-    if loss.cells > MAX_SEARCH_CELLS:
-        return f"branching on a completion is limited to {MAX_SEARCH_CELLS:,} cells"
-    if (reason := pattern_views.obstacle(loss)) is not None:
-        return f"branching rests on the pattern bound, and {reason}"
-    if not searchable(len(narrowest_view(loss).columns), loss.rank):
-        return f"the smaller side choose the rank is past the limit of {MAX_CHARTS:,}"
-    return None
-
-
-def _search_is_promising(loss: CompletionLoss) -> bool:
-    dimension = loss.rank * (len(narrowest_view(loss).columns) - loss.rank)
-    return dimension <= PROMISING_DIMENSION and loss.shape[0] <= PROMISING_ROWS
+#: For the problems that contain a completion, whose checkers take no blocks.
+WITHOUT_BLOCKS: Plan = [
+    fit(FIRST_FIT, 0.5),
+    *BOUNDS,
+    further_bound(pattern.PATTERN, 0.7, when=_patterned),
+    _other_minima(fits.restarts, 0.8),
+]
 
 
 STRATEGY = Strategy(
     working=WorkingCompletion,
     heuristics=[fits.ALS, fits.VARIABLE_PROJECTION, *BASELINES],
-    relaxations=[PERSPECTIVE, NUCLEAR_NORM, pattern.PATTERN],
+    relaxations=[PERSPECTIVE, NUCLEAR_NORM, pattern.PATTERN, BLOCKS],
     plan=PLAN,
     quick_fit=FIRST_FIT,
     advise=advise,
     grid=lambda problem: {"rank": grids.ranks(problem), "nuclear": grids.nuclear_weights(problem)},
-    branching=Branching(_brancher, _search_obstacle, _search_is_promising),
+    branching=BRANCHING,
 )

@@ -5,7 +5,8 @@ import math
 from certlr.engine.run import Run, Settings
 from certlr.engine.steps import perform
 from certlr.problems.completion import MatrixCompletion
-from certlr.strategies.completion import PLAN, CompletionRun
+from certlr.strategies.completion import WITHOUT_BLOCKS
+from certlr.strategies.completion_search import CompletionRun
 from certlr.working.completion import WorkingCompletion
 from heuristics.algebra.factors import Factors
 from heuristics.completion.loss import CompletionLoss
@@ -24,5 +25,5 @@ def nested_run(loss: CompletionLoss, context: Context[Factors], gap: float) -> C
 
 def certified(loss: CompletionLoss, context: Context[Factors], gap: float) -> CompletionRun:
     run = nested_run(loss, context, gap)
-    perform(run, PLAN)
+    perform(run, WITHOUT_BLOCKS)
     return run

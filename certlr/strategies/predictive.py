@@ -45,7 +45,7 @@ def _separately(
         )
         inner.context.gap = min(allowed, WIDEST_INNER_GAP)
         inner.settings = replace(inner.settings, gap=inner.context.gap)
-    perform(inner, completion.PLAN)
+    perform(inner, completion.WITHOUT_BLOCKS)
     yield Iterate(witness=inner.evidence or residual_evidence(np.zeros(len(loss.data.values))))
     context.findings["apart"] = context.lower - inner.lower + inner.upper
 

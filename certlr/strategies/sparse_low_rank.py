@@ -2,7 +2,7 @@
 
 from certlr.engine.run import Run
 from certlr.engine.search.driver import Branching
-from certlr.engine.steps import bound, fit, further_fit
+from certlr.engine.steps import bound, fit, further_bound, further_fit
 from certlr.engine.strategy import Strategy
 from certlr.problems.sparse_low_rank import SparsePlusLowRank
 from certlr.proof.bounds.subspace import Subspaces, searchable
@@ -14,6 +14,7 @@ from heuristics.decomposition.alternating import ACCELERATED, ALTERNATING, resta
 from heuristics.decomposition.baselines import BASELINES
 from heuristics.decomposition.loss import Parts, SplitLoss
 from relaxations.branching import Frame
+from relaxations.decomposition.blocks import BLOCKS
 from relaxations.decomposition.branching import NodeSolver, SupportBrancher
 from relaxations.decomposition.published import PUBLISHED
 from relaxations.decomposition.split import SPLIT
@@ -24,6 +25,8 @@ SplitRun = Run[SparsePlusLowRank, SplitLoss, Parts]
 # A node's witness holds a number for each cell, so a larger table's tree is too large. And
 # unasked, only a table of up to the second size is searched, since beyond it a tree gains little.
 MAX_SEARCH_CELLS, PROMISING_CELLS = 40_000, 900
+# With gaps, the search is a better use of the time than the block bound only up to this size.
+TINY_CELLS = 100
 
 
 def _brancher(run: SplitRun, frame: Frame | None) -> SupportBrancher:
@@ -41,24 +44,31 @@ def _search_obstacle(loss: SplitLoss) -> str | None:
     return None
 
 
+def _needs_blocks(run: SplitRun) -> bool:
+    loss = run.loss
+    searches = run.settings.branch and loss.table.size <= TINY_CELLS and not _search_obstacle(loss)
+    return run.plain and loss.missing is not None and not searches
+
+
 def _advise(run: SplitRun) -> list[str]:
     loss = run.loss
     if limited := precision_advice(run.problem.data, run.lower, run.upper):
         return limited
     if (reason := SPLIT.obstacle(loss)) is not None:
         return [f"The split bound was not used: {reason}."]
-    if run.relaxation not in (None, SPLIT) or run.heuristic is not None:
+    if run.relaxation not in (None, SPLIT, BLOCKS) or run.heuristic is not None:
         return ["The default heuristic and the split relaxation may do better."]
     if "split" not in run.estimates:
         return []
     left = max(1 - run.estimates["split"] / run.upper, 0.0)
-    sentences = [f"The split relaxation leaves {gap_text(left)} at the root."]
+    by_blocks = run.evidence is not None and run.evidence.kind == "blocks"
+    sentences = [] if by_blocks else [f"The split relaxation leaves {gap_text(left)} at the root."]
     if loss.missing is not None:
         lines = "columns" if loss.layout.transposed else "rows"
         sentences.append(
             f"{loss.missing.any(axis=1).sum():,} of {loss.shape[0]:,} {lines} have gaps, and there "
-            f"the bound rests on the low_rank_ridge ({loss.ridge:.3g}) alone; raise it, or drop "
-            f"those {lines}."
+            f"a bound rests on the low_rank_ridge ({loss.ridge:.3g}) and on fully observed blocks; "
+            f"raise that ridge, or drop the emptiest {lines}."
         )
     return [
         *sentences,
@@ -70,17 +80,18 @@ def _advise(run: SplitRun) -> list[str]:
 STRATEGY = Strategy[SparsePlusLowRank, SplitLoss, Parts](
     working=WorkingSplit,
     heuristics=[ALTERNATING, ACCELERATED, *BASELINES],
-    relaxations=[SPLIT, *PUBLISHED],
+    relaxations=[SPLIT, BLOCKS, *PUBLISHED],
     plan=[
         fit(ACCELERATED, 0.3),
         bound(SPLIT, 0.8),
         further_fit("rounding", rounding, 0.3),
         further_fit("restarts", restarts, 0.3),
+        further_bound(BLOCKS, 0.95, when=_needs_blocks),
     ],
     quick_fit=ACCELERATED,
     advise=_advise,
     grid=lambda problem: {"rank": grids.ranks(problem)},
     branching=Branching(
-        _brancher, _search_obstacle, lambda loss: loss.table.size <= PROMISING_CELLS
+        _brancher, _search_obstacle, lambda run: run.loss.table.size <= PROMISING_CELLS
     ),
 )

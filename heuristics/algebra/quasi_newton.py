@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from scipy.linalg import blas
 
 from heuristics.arrays import TINY, Floats
 
@@ -19,23 +20,25 @@ SUFFICIENT_GAIN, ROUNDING = 1e-4, 1e-14
 
 
 def quasi_newton(
-    function: Callable[[Floats], tuple[float, Floats]], point: Floats, scales: Floats
-) -> Iterator[Floats]:
-    """Minimise `function`, which gives a value and a gradient, and yield each iterate.
+    function: Callable[[Floats], tuple[float, Floats]],
+    point: Floats,
+    precondition: Callable[[Floats], Floats],
+) -> Iterator[tuple[Floats, float]]:
+    """Minimise `function`, which gives a value and a gradient. Yield each iterate with its value.
 
-    `scales` is a guess at the diagonal of the inverse Hessian.
+    `precondition` multiplies by a guess at the inverse Hessian.
     """
     value, slope = function(point)
     pairs, stretch = deque[tuple[Floats, Floats, float]](maxlen=MEMORY), 1.0
     while True:
-        yield point
+        yield point, value
         move, shares = -slope, []
         for step, change, product in reversed(pairs):
             shares.append(np.vdot(step, move) / product)
-            move -= shares[-1] * change
-        move *= stretch * scales
+            move = _added(move, -shares[-1], change)
+        move = stretch * precondition(move)
         for step, change, product in pairs:
-            move += (shares.pop() - np.vdot(change, move) / product) * step
+            move = _added(move, shares.pop() - np.vdot(change, move) / product, step)
         for _ in range(MOST_BACKTRACKS):
             with np.errstate(all="ignore"):  # A step that overflows is merely too long.
                 new_value, new_slope = function(point + move)
@@ -47,5 +50,12 @@ def quasi_newton(
         change = new_slope - slope
         if (product := float(np.vdot(move, change))) > TINY:
             pairs.append((move, change, product))
-            stretch = product / float(np.vdot(change, scales * change))
+            stretch = product / float(np.vdot(change, precondition(change)))
         point, value, slope = point + move, new_value, new_slope
+
+
+def _added(total: Floats, factor: float, term: Floats) -> Floats:
+    """total + factor·term, in the place of `total`. A temporary array would double the time."""
+    return np.asarray(
+        blas.daxpy(term.reshape(-1), total.reshape(-1), a=factor).reshape(total.shape)
+    )

@@ -8,7 +8,7 @@ from heuristics.algebra.factors import Factors, Svd, dense_svd, sketched_svd
 from heuristics.arrays import SMALL, Floats
 from heuristics.completion.als import alternating_least_squares
 from heuristics.completion.loss import CompletionLoss, require_dense
-from heuristics.completion.variable_projection import step_cost, variable_projection
+from heuristics.completion.variable_projection import annealed, step_cost, variable_projection
 from heuristics.iterates import DESCENT_ENDED, Context, Heuristic, Iterate, Iterates, Solver
 from heuristics.options import Count, NonNegative, PositiveCount, Unsuitable
 
@@ -42,8 +42,11 @@ def first_fit(loss: CompletionLoss, context: Context[Factors]) -> Iterates[Facto
         loss = replace(loss, rank_limit=min(loss.rank, STARTING_RANK))
     if (start := given_start(loss, context)) is not None:
         yield from descend(loss, context, start)
-    elif step_cost(loss.shape, loss.rank) <= CHEAP_STEP:
-        yield from variable_projection(loss, _spectral_basis(loss))
+    elif step_cost(loss, loss.rank) <= CHEAP_STEP:
+        basis, (patterns, _, counts) = _spectral_basis(loss), loss.patterns
+        # Complete rows steer a descent past most poor minima. Without any, annealing does.
+        is_steered = counts[patterns.all(axis=1)].sum() >= loss.rank
+        yield from variable_projection(loss, basis if is_steered else annealed(loss, basis))
     else:
         yield from _alternate(loss, context, None)
 
@@ -63,12 +66,14 @@ def rounding(loss: CompletionLoss, context: Context[Factors]) -> Iterates[Factor
             yield from descend(loss, context, start)
 
 
-def restarts(loss: CompletionLoss, context: Context[Factors]) -> Iterates[Factors]:
+def restarts(
+    loss: CompletionLoss, context: Context[Factors], per_minimum: int = RESTARTS_PER_MINIMUM
+) -> Iterates[Factors]:
     """Try other starts, in case the best point is only a local minimum."""
-    if step_cost(loss.shape, loss.rank) <= AFFORDABLE_STEP:
+    if step_cost(loss, loss.rank) <= AFFORDABLE_STEP:
         if context.upper < DROWNED * loss.energy:
             yield from _fit_on_one_scale(loss, context)
-        yield from _random_starts(loss, context, None)
+        yield from _random_starts(loss, context, None, per_minimum)
         return
     for _ in range(MOST_ALS_RESTARTS):
         before = context.upper
@@ -82,7 +87,7 @@ def descend(loss: CompletionLoss, context: Context[Factors], start: Svd) -> Iter
     start = start.leading(loss.rank)
     if start.rank == 0:
         return
-    if step_cost(loss.shape, start.rank) <= AFFORDABLE_STEP:
+    if step_cost(loss, start.rank) <= AFFORDABLE_STEP:
         yield from variable_projection(loss, start.balanced().right)
     else:
         yield from _alternate(loss, context, start)
@@ -104,7 +109,7 @@ def _als(
 def _variable_projection(
     loss: CompletionLoss, context: Context[Factors], *, restarts: Count | None = None
 ) -> Iterates[Factors]:
-    if step_cost(loss.shape, loss.rank) > LARGEST_STEP:
+    if step_cost(loss, loss.rank) > LARGEST_STEP:
         raise Unsuitable(
             f"variable projection is for a short side, and here it would have "
             f"{loss.shape[1] * loss.rank:,} unknowns; use the heuristic 'als'"
@@ -194,15 +199,19 @@ def _alternate(
 
 
 def _random_starts(
-    loss: CompletionLoss, context: Context[Factors], count: int | None
+    loss: CompletionLoss,
+    context: Context[Factors],
+    count: int | None,
+    per_minimum: int = RESTARTS_PER_MINIMUM,
 ) -> Iterates[Factors]:
     """Without a `count`, the more distinct minima turn up, the more starts are tried."""
     minima: set[str] = set()
     for done in range(MOST_RESTARTS if count is None else count):
-        if count is None and done >= RESTARTS_PER_MINIMUM * max(len(minima), 1):
+        if count is None and done >= per_minimum * max(len(minima), 1):
             return
         start, objective = context.rng.standard_normal((loss.shape[1], loss.rank)), 0.0
-        for iterate in variable_projection(loss, start):
+        # Annealing finds most optima more often, but misses those with huge fills.
+        for iterate in variable_projection(loss, start if done % 2 else annealed(loss, start)):
             objective = iterate.objective or objective
             yield iterate
         minima.add(f"{objective:.4e}")

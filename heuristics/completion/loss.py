@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from heuristics.algebra.factors import Factors, Svd, residual
+from heuristics.algebra.patterns import patterns_of
 from heuristics.algebra.sampled import Sampled
-from heuristics.arrays import Floats
+from heuristics.arrays import Booleans, Floats, Integers
 from heuristics.layout import Layout
 from heuristics.options import Unsuitable
 
@@ -61,6 +62,11 @@ class CompletionLoss:
         table, entries = np.full(self.shape, np.nan), self.data.tocoo()
         table[entries.coords] = entries.data
         return table
+
+    @cached_property
+    def patterns(self) -> tuple[Booleans, Integers, Integers]:
+        """The distinct sets of observed columns, each row's set, and each set's count of rows."""
+        return patterns_of(~np.isnan(self.table))
 
     @cached_property
     def sampled(self) -> Sampled:

@@ -51,6 +51,11 @@ class SplitLoss:
         return self.sparse_ridge / (1 + self.sparse_ridge)
 
     @property
+    def gaps(self) -> Booleans:
+        """As `missing`, but an array even if D is complete."""
+        return np.zeros(self.shape, dtype=bool) if self.missing is None else self.missing
+
+    @property
     def density(self) -> float:
         return 1.0 if self.missing is None else 1 - float(self.missing.mean())
 

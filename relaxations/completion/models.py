@@ -20,10 +20,10 @@ def perspective_model(loss: CompletionLoss) -> Model[Floats]:
     """
     matrix = cp.Variable(loss.layout.shape, name="X")
     fit = squared_errors(loss, matrix)
-    return Model((fit + _penalties(loss, matrix)).minimised(), fit.residual)
+    return Model((fit + penalties(loss, matrix)).minimised(), fit.residual)
 
 
-def _penalties(loss: CompletionLoss, matrix: cp.Expression) -> Term:
+def penalties(loss: CompletionLoss, matrix: cp.Expression) -> Term:
     """ridge·‖X‖² + nuclear·‖X‖_*, with the ridge in perspective form if there is a rank."""
     total = Term(cp.Constant(0.0))
     if loss.ridge > 0 and loss.rank_limit is None:
@@ -88,7 +88,7 @@ def _penalised_cost(groups: Groups, blocks: list[_Block], projector: cp.Expressi
     fit = Term(cost, (fitted[seen] == matrix[seen],))
     if loss.nuclear == 0:
         return fit + Term(_row_fractions(matrix, np.arange(len(data)), projector)) * loss.ridge
-    return fit + _penalties(loss, matrix)
+    return fit + penalties(loss, matrix)
 
 
 def _row_fractions(matrix: cp.Expression, rows: Integers, weight: cp.Expression) -> cp.Expression:

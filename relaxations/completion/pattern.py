@@ -1,5 +1,7 @@
 """The pattern bound for completion, solved by L-BFGS on its smoothing from a closed-form start."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from heuristics.algebra.factors import Factors
@@ -115,3 +117,7 @@ PATTERN = Bound(
     pace=Pace(stall_steps=6, stall_share=0.05, thorough_stall=(12, 1e-6)),
     needs_fit=True,
 )
+#: The block bound is stronger but slower to start, so this goes first, while it closes in fast.
+WHILE_QUICK = replace(PATTERN, pace=Pace(stall_steps=1, stall_share=0.5))
+#: Where most rows are complete it nearly always gets there, and so deserves more patience.
+WHILE_STEADY = replace(PATTERN, pace=Pace(stall_steps=3, stall_share=0.4))

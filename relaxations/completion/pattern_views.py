@@ -14,6 +14,8 @@ MAX_CELLS, MAX_WIDTH = 20_000_000, 2000
 # With few complete rows the bound is weak, and is worth trying only on up to this many cells:
 # without a penalty, and with one, where the perspective bound competes.
 CHEAP_CELLS, CHEAP_PENALISED_CELLS = 100_000, 400
+# A larger table must have this share of complete rows, or they would have too little to lend.
+LEAST_COMPLETE_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,11 @@ def best_view(loss: CompletionLoss) -> View:
     return max(views, key=lambda view: max(view.complete_rows - loss.rank, 0) * len(view.columns))
 
 
+def complete_share(loss: CompletionLoss) -> float:
+    view = best_view(loss)
+    return view.complete_rows / loss.shape[view.transposed]
+
+
 def obstacle(loss: CompletionLoss) -> str | None:
     if loss.rank == 0 or not loss.rank_binds:
         return "it needs a rank between 1 and the smaller side"
@@ -78,4 +85,4 @@ def promising(loss: CompletionLoss) -> bool:
     full_column = by_column.max() >= np.count_nonzero(by_row > loss.rank)
     if not (full_row or full_column) or obstacle(loss) is not None:
         return False
-    return best_view(loss).complete_rows > loss.rank
+    return best_view(loss).complete_rows > loss.rank and complete_share(loss) > LEAST_COMPLETE_SHARE

@@ -8,7 +8,7 @@ from heuristics.algebra.factors import Factors, row_products, sketched_svd
 from heuristics.arrays import TINY, Floats
 from heuristics.iterates import Context, Evidence, Iterate, Iterates
 from heuristics.norms.loss import NormLoss
-from relaxations.faces.bicliques import Biclique, Bits, bit_rows, shared_counts, unpacked
+from relaxations.bicliques import Biclique, Bits, bit_rows, shared_counts, unpacked
 from relaxations.faces.recovery import likely_rank
 from relaxations.faces.reduction import Blocks
 

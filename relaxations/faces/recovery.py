@@ -12,9 +12,9 @@ from heuristics.iterates import Context, Evidence, Heuristic, Iterate, Iterates
 from heuristics.machine.budget import Budget
 from heuristics.norms.loss import NormLoss
 from heuristics.options import Unsuitable
+from relaxations.bicliques import Biclique
 from relaxations.bounds import Model
 from relaxations.completion.perspective import residual_evidence
-from relaxations.faces.bicliques import Biclique
 from relaxations.faces.reduction import MAX_SIDE, Face, estimate_rank, find_face, reduced_system
 from relaxations.faces.tangent import least_norm_witness
 

@@ -16,7 +16,7 @@ from heuristics.algebra.factors import Svd, dense_svd
 from heuristics.algebra.sampled import Sampled
 from heuristics.arrays import TINY, Booleans, Floats
 from heuristics.norms.loss import NormLoss
-from relaxations.faces.bicliques import Biclique, biclique_around, bit_rows, covering_bicliques
+from relaxations.bicliques import Biclique, biclique_around, bit_rows, covering_bicliques
 from relaxations.faces.null_spaces import Exposure, null_space
 
 # The sum of exposing vectors may be dense, and at this side it takes 2 GB.

@@ -3,6 +3,7 @@
 The cost of a step follows the observed entries. The rank grows wherever the dual constraint fails.
 """
 
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -76,8 +77,10 @@ def continue_factored(
             lagrangian = Lagrangian(
                 loss, _with_cells_near_bound(loss, centre, factor), stiffness, factor
             )
-            steps = islice(quasi_newton(lagrangian, factor, lagrangian.scales), STEPS)
-            *_, factor = context.budget.within(steps)
+            steps = islice(
+                quasi_newton(lagrangian, factor, partial(np.multiply, lagrangian.scales)), STEPS
+            )
+            *_, (factor, _) = context.budget.within(steps)
             lagrangian(factor)
             centre = lagrangian.responses
 

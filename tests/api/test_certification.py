@@ -42,7 +42,8 @@ def test_ctrl_c_returns_the_bounds_so_far(presses):
 
 
 def test_history_tightens_and_a_seed_repeats():
-    first, second = (certify(MatrixCompletion(HARD, 2, ridge=0.05), seed=3) for _ in range(2))
+    problem = MatrixCompletion(HARD, 2, ridge=0.05)
+    first, second = (certify(problem, seed=3, branch=False) for _ in range(2))
     history = pd.DataFrame(first.history)
     assert history.lower.is_monotonic_increasing
     assert history.upper.is_monotonic_decreasing
@@ -52,12 +53,12 @@ def test_history_tightens_and_a_seed_repeats():
 def test_following_the_advice_closes_the_gap():
     weight, gaps = 0.0, []
     for _ in range(4):
-        report = certify(MatrixCompletion(HARD, 2, nuclear=weight))
+        report = certify(MatrixCompletion(HARD, 2, nuclear=weight), branch=False)
         gaps.append(report.gap)
         if report.advice:
             assert report.status is Status.GAP_REMAINS
             weight = float(report.advice.split("nuclear weight of about ")[1].split()[0])
-    assert gaps[0] > 0.1
+    assert gaps[0] > 0.01
     assert gaps[-1] <= 1e-4
 
 
@@ -116,8 +117,8 @@ def test_bad_options_are_refused_by_name(options, cause):
 
 
 def test_methods_lists_what_suits_the_instance():
-    assert set(certlr.methods(MatrixCompletion(EASY, 2)).relaxations) == {"pattern"}
-    assert len(certlr.methods(MatrixCompletion).relaxations) == 3
+    assert set(certlr.methods(MatrixCompletion(EASY, 2)).relaxations) == {"pattern", "blocks"}
+    assert len(certlr.methods(MatrixCompletion).relaxations) == 4
 
 
 def test_absurd_fills_are_counted_named_and_can_be_clipped():

@@ -124,7 +124,7 @@ def test_factors_far_from_the_data_are_not_passed_off_as_a_solution():
 
 
 def test_the_page_says_when_optimality_is_not_proven(tmp_path):
-    report = certify(MatrixCompletion(UNEVEN, 1), branch=False)
+    report = certify(MatrixCompletion(UNEVEN, 1), relaxation="pattern")
     report.save_html(tmp_path / "page.html")
     assert 0.01 < report.gap < 1
     assert "<h1>Not proven optimal" in (tmp_path / "page.html").read_text(encoding="utf-8")

@@ -26,7 +26,7 @@ SENSING = certlr.CompressedSensing(SAMPLE.matrix, SAMPLE.measurements, tolerance
 
 def test_a_path_matches_separate_runs_and_finds_where_the_gap_closes():
     problem, weights = MatrixCompletion(TABLE, 1, nuclear=1), [60, 40, 2]
-    path = certlr.certify_path(problem, "nuclear", weights)
+    path = certlr.certify_path(problem, "nuclear", weights, relaxation="perspective")
     with ThreadPoolExecutor(2) as pool:
         spread = certlr.certify_path(problem, "nuclear", weights, executor=pool)
     alone = [certlr.certify(MatrixCompletion(TABLE, 1, nuclear=weight)).upper for weight in weights]

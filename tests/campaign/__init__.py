@@ -1,9 +1,11 @@
 """The soundness campaign: the checker's bounds and verdicts, against exact arithmetic.
 
 `tables` makes the data, `cases` states each problem a second time in rational arithmetic,
-`spoiling` damages evidence, and `judging` compares what the checker says with what is true.
+`spoiling` damages evidence, `blocks` makes trees of boxes, and `judging` compares what the checker
+says with what is true.
 """
 
+from campaign.blocks import BLOCK_KINDS
 from campaign.judging import Mix, Unsound, examine
 
-__all__ = ["Mix", "Unsound", "examine"]
+__all__ = ["BLOCK_KINDS", "Mix", "Unsound", "examine"]

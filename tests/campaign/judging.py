@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 import certlr
+from campaign.blocks import BLOCK_KINDS, boxes_around
 from campaign.cases import CASES
 from campaign.spoiling import some_rows, spoiled_claim, spoiled_point, spoiled_witness
 from certlr.proof.arithmetic.ball import Unproven
@@ -16,6 +17,8 @@ from certlr.proof.check import checker_of, lower_bound, relative_gap, upper_boun
 from certlr.proof.points import point_arrays, read_point
 
 GAP, SOLVER_SECONDS = 1e-3, 0.1
+# Most tiny tables have no block with both sides above the rank, and are drawn again.
+MOST_DRAWS = 200
 
 
 class Unsound(AssertionError):
@@ -42,23 +45,45 @@ class Statement(NamedTuple):
 def examine(name, seed, mix):
     """Solve one instance, spoil its evidence, and judge it all. Returns counts; raises `Unsound`.
 
-    A trial is one piece of evidence: the solver's own, or a spoiled point, witness or claim.
+    `name` is a problem, or one of `BLOCK_KINDS`. A trial is one piece of evidence: the solver's
+    own, or a spoiled point, witness or claim.
     """
-    rng = np.random.default_rng([seed, list(CASES).index(name)])
-    case = CASES[name](rng)
-    report = certlr.certify(case.problem, gap=GAP, time_limit=SOLVER_SECONDS, progress=False)
+    rng = np.random.default_rng([seed, [*CASES, *BLOCK_KINDS].index(name)])
+    if name in BLOCK_KINDS:
+        case, report = solved_by_blocks(rng, BLOCK_KINDS[name])
+    else:
+        case = CASES[name](rng)
+        report = solved(case)
     hearing = Hearing(case, report.certificate, f"{name}, seed {seed}")
     hearing.hear_report(report)
+    if name == "completion/boxes":
+        hearing.adopt(boxes_around(rng, case.problem, report.certificate.witness))
     for _ in range(mix.points):
         hearing.hear_point(rng)
     # A tree costs as much to check as all of its nodes' witnesses.
-    nodes = len(getattr(report.certificate.witness, "splits", ()))
+    nodes = len(getattr(hearing.certificate.witness, "splits", ()))
     share = 1 / max(1, nodes / 4)
     for _ in range(math.ceil(mix.witnesses * share)):
         hearing.hear_witness(rng)
     for _ in range(math.ceil(mix.claims * share)):
         hearing.hear_claim(rng)
     return hearing.judge()
+
+
+def solved(case, **options):
+    return certlr.certify(
+        case.problem, gap=GAP, time_limit=SOLVER_SECONDS, progress=False, **options
+    )
+
+
+def solved_by_blocks(rng, name):
+    for _ in range(MOST_DRAWS):
+        case = CASES[name](rng)
+        with suppress(certlr.InputError):
+            report = solved(case, relaxation="blocks", branch=False)
+            if getattr(report.certificate.witness, "kind", None) == "blocks":
+                return case, report
+    raise RuntimeError(f"no {name} problem got a block bound")
 
 
 class Hearing:
@@ -92,6 +117,13 @@ class Hearing:
             self.require(self.case.is_solution(report.solution), "OPTIMAL of no solution")
         self.statements.append(Statement(report.lower, report.upper, report.gap, self.objective))
 
+    def adopt(self, witness):
+        """Hear another sound witness, and spoil it from now on in the place of the solver's."""
+        self.counts["trials"] += 1
+        lower = lower_bound(self.problem, witness)
+        self.record(lower.proven, self.certificate.upper, self.objective)
+        self.certificate = replace(self.certificate, witness=witness, lower=lower.claim)
+
     def hear_point(self, rng):
         if self.certificate.point is None:
             return
@@ -118,6 +150,7 @@ class Hearing:
         with suppress(Unproven):
             lower = lower_bound(self.problem, witness).proven
             self.record(lower, self.certificate.upper, self.objective)
+            self.counts["spoiled witnesses"] += 1
 
     def hear_claim(self, rng):
         self.counts["trials"] += 1

@@ -13,7 +13,10 @@ def spoiled_witness(rng, witness):
     name = pick(rng, *fields(witness)).name
     value = getattr(witness, name)
     if isinstance(value, np.ndarray) and value.dtype.kind == "f":
-        value = shaken(rng, value)
+        # Blocks refuse any other precision than their own, before they look at the numbers.
+        precision = value.dtype if witness.kind == "blocks" else float
+        with np.errstate(over="ignore"):
+            value = shaken(rng, value).astype(precision)
     elif isinstance(value, np.ndarray):
         changed = value + rng.integers(-1, 2, value.shape) * (rng.random(value.shape) < 0.2)
         value = changed.astype(pick(rng, "i1", "i4", "i8"))

@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
+from exact_blocks import fields_of
 from scipy import sparse
 
 import certlr
 from certlr.proof.arithmetic.ball import Ball
 from certlr.proof.bounds import (
     completion,
+    completion_blocks,
     max_norm,
     min_rank,
     nuclear_norm,
@@ -15,6 +17,7 @@ from certlr.proof.bounds import (
     sensing,
     sparse_low_rank,
     sparse_regression,
+    split_blocks,
 )
 from certlr.proof.check import lower_bound, upper_bound
 from certlr.solutions import Decomposition, InductiveFit, PredictiveFit
@@ -29,6 +32,10 @@ FACTORS = np.array([[1e9], [1e9], [SMALL]]), np.ones((2, 1))
 POINT, ONES = certlr.LowRank(*FACTORS), np.ones(6)
 ROOT = np.array([-1]), np.array([0])
 TARGET = TABLE[:, 1]
+NO_BLOCKS = list(fields_of([]).values())
+#: The last row stays as it is, or is summarised.
+STAYING = np.full(3, -1), np.zeros(0, int), np.zeros((0, 2)), False, None
+SUMMARISED = np.array([-1, -1, 0]), np.zeros(1, int), np.ones((1, 2)), False, None
 
 SPLIT = certlr.SparsePlusLowRank(TABLE, 1, 1)
 POINTS = {
@@ -54,6 +61,15 @@ WITNESSES = {
         completion.Pattern(False, np.arange(2), np.full(3, -1), np.zeros((0, 1, 2))),
     ),
     "ratios": (certlr.MatrixCompletion(TABLE, 1), ratios.RatioTree(*ROOT, np.zeros((1, 0)), None)),
+    "summaries": (
+        certlr.MatrixCompletion(TABLE, 1),
+        completion_blocks.CompletionBlocks(*NO_BLOCKS, *SUMMARISED),
+    ),
+    "boxes": (
+        certlr.MatrixCompletion(TABLE, 1),
+        completion_blocks.BoxTree(*ROOT, np.ones((1, 6)), None, *STAYING, *NO_BLOCKS[:3]),
+    ),
+    "split blocks": (SPLIT, split_blocks.SplitBlocks(*NO_BLOCKS, ONES / 10, ONES)),
     "split": (SPLIT, sparse_low_rank.Split(np.ones((3, 2)), np.full(3, 0.1), np.ones(2))),
     "rank 0": (certlr.SparsePlusLowRank(TABLE, 0, 1), sparse_low_rank.Split(None, None, None)),
     "max-norm": (

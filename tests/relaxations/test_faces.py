@@ -11,8 +11,8 @@ from certlr.datasets import normal_completion
 from certlr.proof.arithmetic.ball import Unproven
 from certlr.proof.bounds.min_rank import Bicliques
 from certlr.proof.check import lower_bound
+from relaxations.bicliques import maximal_bicliques
 from relaxations.faces import null_spaces
-from relaxations.faces.bicliques import maximal_bicliques
 from relaxations.faces.models import refined
 from relaxations.faces.null_spaces import Exposure
 from relaxations.faces.reduction import Face, System

@@ -45,7 +45,7 @@ class Branching(Generic[Kind, Loss, Point]):
     #: Says why this problem cannot be searched, or gives None if it can.
     obstacle: Callable[[Loss], str | None] = lambda loss: None
     #: Whether a search is worth starting unasked.
-    promising: Callable[[Loss], bool] = lambda loss: True
+    promising: Callable[[Run[Kind, Loss, Point]], bool] = lambda run: True
 
 
 def search(

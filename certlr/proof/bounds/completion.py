@@ -3,6 +3,7 @@
 from certlr.problems.completion import MatrixCompletion
 from certlr.proof.arithmetic.ball import Ball
 from certlr.proof.arithmetic.low_rank import Enclosure
+from certlr.proof.bounds.completion_blocks import BoxTree, CompletionBlocks
 from certlr.proof.bounds.matrices import require_feasible
 from certlr.proof.bounds.pattern import Pattern, SubspaceTree
 from certlr.proof.bounds.perspective import Residual
@@ -29,5 +30,5 @@ def objective(problem: MatrixCompletion, point: LowRank) -> Ball:
 CHECKER = Checker(
     objective=objective,
     point_type=LowRank,
-    witnesses=(Residual, Pattern, SubspaceTree, RatioTree),
+    witnesses=(Residual, Pattern, SubspaceTree, RatioTree, CompletionBlocks, BoxTree),
 )

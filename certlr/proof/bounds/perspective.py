@@ -25,16 +25,19 @@ class Residual(ResidualWitness[MatrixCompletion]):
         return scale * (2 * inner - scale * squares) - penalty
 
 
-def penalty_bound(problem: MatrixCompletion, squares: Callable[[int], Ball]) -> tuple[Ball, Ball]:
+def penalty_bound(
+    problem: MatrixCompletion, squares: Callable[[int], Ball], *, with_ridge: bool = True
+) -> tuple[Ball, Ball]:
     """Numbers c and p such that λ‖X‖² + γ‖X‖_* ≥ 2c⟨G,X⟩ − p whenever rank X ≤ k.
 
-    `squares(count)` bounds the leading squared singular values of G from above.
+    `squares(count)` bounds the leading squared singular values of G from above. Unless
+    `with_ridge`, λ is taken to be 0.
     """
     rank = problem.working_rank
     if rank == 0:
         return Ball(1.0), Ball(0.0)
     half = Ball(min(problem.nuclear / problem.data.unit, LARGEST_WEIGHT) / 2, TINY)
-    if problem.ridge > 0:
+    if problem.ridge > 0 and with_ridge:
         excess = (squares(rank).sqrt() - half).clip(least=0)
         return Ball(1.0), excess.squares() / problem.ridge
     largest = squares(1)[0].sqrt()

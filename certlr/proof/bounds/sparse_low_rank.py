@@ -17,6 +17,7 @@ from certlr.proof.arithmetic.gram import gram
 from certlr.proof.arithmetic.low_rank import Enclosure
 from certlr.proof.arithmetic.spectrum import top, top_entries
 from certlr.proof.bounds.matrices import require_feasible
+from certlr.proof.bounds.split_blocks import SplitBlocks
 from certlr.proof.bounds.subspace import Subspaces
 from certlr.proof.bounds.tree import FREE, IN, Supports, Tree, each_node, split_support
 from certlr.proof.evidence import Checker, Witness, require_floats, require_indices
@@ -155,5 +156,5 @@ class _Rules:
 CHECKER = Checker(
     objective=objective,
     point_type=Decomposition,
-    witnesses=(Split, SplitTree),
+    witnesses=(Split, SplitTree, SplitBlocks),
 )

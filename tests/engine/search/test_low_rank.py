@@ -14,6 +14,7 @@ from certlr.proof.bounds.pattern import SubspaceTree
 from certlr.proof.bounds.subspace import CHARTS, Subspaces
 from certlr.proof.check import lower_bound
 from certlr.working.ratios import GuidedRatios
+from relaxations.blocks import families
 
 
 @pytest.mark.parametrize(("side", "rank"), [(2, 1), (4, 1), (4, 2), (5, 3), (5, 4)])
@@ -40,6 +41,12 @@ def test_every_subspace_lies_in_a_region_and_meets_its_cuts(side, rank):
             assert (weights @ (images**2).sum(axis=1) <= limits + 1e-12).all()
             for cut in weights[: side - rank]:
                 assert np.linalg.eigvalsh((images.T * cut) @ images)[-1] <= 1e-12
+
+
+@pytest.fixture(autouse=True)
+def without_blocks(monkeypatch):
+    """They would close nearly every instance here at the root."""
+    monkeypatch.setattr(families, "MAX_CELLS", 0)
 
 
 def open_at_the_root(make, least):

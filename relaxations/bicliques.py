@@ -26,11 +26,17 @@ SPARE_ROWS = 3
 LARGEST_SIDE, USEFUL_WIDTH = 200, 3
 # All rows and columns are gone over this many times. A side is left after this many failures.
 ROUNDS, MOST_FAILURES = 3, 30
+# A random biclique prefers rows that keep more of its columns, by a strength of up to this.
+MOST_GREED = 6.0
 
 
 class Biclique(NamedTuple):
     rows: Integers
     columns: Integers
+
+    @property
+    def cells(self) -> int:
+        return len(self.rows) * len(self.columns)
 
     def transposed(self) -> "Biclique":
         return Biclique(self.columns, self.rows)
@@ -152,6 +158,25 @@ def covering_bicliques(
         if len(found) == before:
             break
     return found, (reached[0] > 0, reached[1] > 0)
+
+
+def narrowed_columns(
+    bits: Bits, seed: int, pool: Integers, height: float, least: int, rng: np.random.Generator
+) -> Bits | None:
+    """The columns of row `seed`, cut down at random until `height` rows of `pool` have them all.
+
+    Each cut keeps what one more row has, and favours a row that has much. None if that does not
+    reach `least` rows and columns.
+    """
+    common, rows, greed = bits[seed], bits[pool], rng.uniform(0, MOST_GREED)
+    while True:
+        counts, width = shared_counts(rows, common), int(np.bitwise_count(common).sum())
+        rows, counts = rows[counts >= least], counts[counts >= least]
+        partial = np.flatnonzero(counts < width)
+        if len(rows) - len(partial) >= height or not len(partial):
+            return common if len(rows) - len(partial) >= least else None
+        odds = greed * (counts[partial] - width) / np.sqrt(width)
+        common = common & rows[partial[np.argmax(odds + rng.gumbel(size=len(partial)))]]
 
 
 def _sampled(pool: Integers, rng: np.random.Generator) -> Integers:
