@@ -47,7 +47,7 @@ def test_any_witness_gives_a_true_bound_or_none(seed):
     rng = np.random.default_rng(seed)
     instance = corrupted_table(rng, 4, 3, missing=0.1 * (seed % 2)), 1, 2, *RIDGES[seed % 2]
     problem, bounds = problem_of(*instance), []
-    good = certlr.certify(problem, branch=False).certificate.witness
+    good = certlr.certify(problem, relaxation="split").certificate.witness
     for name in 40 * ["multiplier", "row_roots", "column_roots"]:
         with suppress(Unproven):
             witness = replace(good, **{name: shaken(rng, getattr(good, name))})

@@ -10,6 +10,7 @@ from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -46,10 +47,20 @@ def test_limits_end_the_search_with_a_valid_tree(monkeypatch):
 
 def test_a_hopeless_search_is_given_up(monkeypatch):
     monkeypatch.setattr(outlook, "FIRST_LOOK_SECONDS", 0.2)
-    monkeypatch.setattr(outlook, "LONGEST_HORIZON_SECONDS", 5)
+    monkeypatch.setattr(outlook, "WORTHWHILE_SHARE", 1000)
     report = certify(ENDLESS, time_limit=600)
     assert report.status == "GAP_REMAINS"
     assert "Branching stopped" in report.notes[0]
+
+
+@pytest.mark.parametrize(("fall", "hopeless"), [(0.001, True), (0.1, False)])
+def test_a_search_is_hopeless_if_doubling_its_effort_gains_little(fall, hopeless):
+    budget = SimpleNamespace(elapsed=0.0, remaining=100.0)
+    judge, verdicts = outlook.Outlook(budget), []
+    for doublings in range(3):
+        budget.elapsed = 2.0**doublings
+        verdicts.append(judge.hopeless(0.5 - fall * doublings, 5000))
+    assert verdicts == [False, False, hopeless]
 
 
 def test_ctrl_c_keeps_the_tree():
