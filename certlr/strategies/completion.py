@@ -42,11 +42,11 @@ def _patterned(run: CompletionRun) -> bool:
 
 
 def _mostly_complete(run: CompletionRun) -> bool:
-    return _patterned(run) and pattern_views.complete_share(run.loss) > 0.5
+    return _automatic(run) and _patterned(run) and pattern_views.complete_share(run.loss) > 0.5
 
 
 def _partly_complete(run: CompletionRun) -> bool:
-    return _patterned(run) and not _mostly_complete(run)
+    return _automatic(run) and _patterned(run) and not _mostly_complete(run)
 
 
 def _has_residual_bound(run: CompletionRun) -> bool:
@@ -58,8 +58,9 @@ def _may_be_local(run: CompletionRun) -> bool:
 
 
 def _uses_blocks(run: CompletionRun) -> bool:
+    """Not for a caller who named a conic solver, since their CVXPY model is soon too large."""
     is_provable = not beyond_precision(run.problem.data, run.upper - run.lower)
-    return run.relaxation is None and is_provable and BLOCKS.obstacle(run.loss) is None
+    return _automatic(run) and is_provable and BLOCKS.obstacle(run.loss) is None
 
 
 def _blocks_go_first(loss: CompletionLoss) -> bool:

@@ -128,6 +128,11 @@ def test_boxes_raise_the_bound_and_the_advice_names_where_the_gap_sits():
     assert "Half of the gap sits in" in report.advice
 
 
+def test_naming_a_conic_solver_builds_no_model_of_blocks():
+    report = certify(MatrixCompletion(HARD, 2), solver="scs", time_limit=20)
+    assert report.certificate.witness.kind == "pattern"
+
+
 def test_the_relaxed_point_leads_out_of_a_poor_minimum():
     working = WorkingCompletion(MatrixCompletion(TABLE, 1))
     context = Context(Budget(20), np.random.default_rng(0), 1e-4, upper=working.loss.energy)
