@@ -21,6 +21,7 @@ import certlr
 from certlr import CompressedSensing, InputError, SparsePlusLowRank, certify
 from certlr.engine.search import driver, outlook
 from certlr.engine.search.checkpoint import load_checkpoint
+from relaxations.blocks import families
 from relaxations.decomposition.branching import SupportBrancher
 
 
@@ -189,11 +190,12 @@ def test_a_killed_driver_resumes_from_its_last_checkpoint(tmp_path):
 @pytest.mark.parametrize(
     "saved", sorted(Path(__file__).parents[2].glob("saved/*.checkpoint")), ids=lambda p: p.stem
 )
-def test_checkpoints_of_every_released_format_still_resume(saved, tmp_path):
+def test_checkpoints_of_every_released_format_still_resume(saved, tmp_path, monkeypatch):
+    monkeypatch.setattr(families, "MAX_CELLS", 0)  # A new block bound would beat the saved tree.
     problem = certlr.Certificate.load(saved.with_suffix(".certlr")).problem
     (tmp_path / "copy").write_bytes(saved.read_bytes())
     before = certify(problem, checkpoint=tmp_path / "copy", node_limit=0)
     after = certify(problem, checkpoint=tmp_path / "copy", node_limit=before.nodes + 10)
-    assert before.lower >= certlr.verify(saved.with_suffix(".certlr")).lower * (1 - 1e-9)
+    assert before.lower == pytest.approx(certlr.verify(saved.with_suffix(".certlr")).lower)
     assert after.nodes > before.nodes > 0
     assert after.lower >= before.lower
