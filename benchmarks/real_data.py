@@ -56,3 +56,22 @@ def jester() -> tuple[sparse.coo_array, sparse.coo_array]:
 def escalator() -> Any:
     """One column for each frame, scaled to [0, 1]."""
     return io.loadmat(data_file("matlab/escalator_data.mat"))["X"] / 255
+
+
+def portfolio(name: str) -> tuple[Any, Any]:
+    """The means in per cent, and the covariance in the same units."""
+    numbers = np.array(data_file(f"portfolio/{name}.txt").read_text().split(), dtype=float)
+    count = int(numbers[0])
+    means, deviations = 100 * numbers[1 : 1 + 2 * count].reshape(-1, 2).T
+    first, second, values = numbers[1 + 2 * count :].reshape(-1, 3).T
+    rows, columns = first.astype(int) - 1, second.astype(int) - 1
+    correlation = np.zeros((count, count))
+    correlation[rows, columns] = correlation[columns, rows] = values
+    return means, correlation * np.outer(deviations, deviations)
+
+
+def regression(name: str) -> tuple[Any, Any]:
+    """The columns and the target, each centred and scaled to unit norm."""
+    stored = np.load(data_file(f"regression/{name}.npz"))
+    matrix, target = (stored[part] - stored[part].mean(axis=0) for part in ("X", "y"))
+    return matrix / np.linalg.norm(matrix, axis=0), target / np.linalg.norm(target)

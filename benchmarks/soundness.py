@@ -18,6 +18,8 @@ TRIALS = 1_000_000
 FIRST_SEED = 1000
 # Each kind of block witness gets this many further trials, which are slower.
 BLOCK_TRIALS = 5000
+# Each kind of model gets this many, apart from those of the built-in problems.
+MODEL_TRIALS = 20_000
 CAMPAIGN_COLUMNS = {
     "instances": "Instances",
     "uneven": "With offsets or uneven scales",
@@ -27,6 +29,7 @@ CAMPAIGN_COLUMNS = {
     "zero": "Of those, at zero",
     "ranks": "Ranks",
     "infeasible": "`INFEASIBLE`",
+    "unbounded": "`UNBOUNDED`",
 }
 
 
@@ -46,8 +49,11 @@ def soundness_campaign() -> Rows:
         figures = {heading: f"{counts[key]:,}" for key, heading in CAMPAIGN_COLUMNS.items()}
         return {"Problem": title, **figures}
 
-    wanted = dict.fromkeys(PROBLEMS, TRIALS / len(PROBLEMS))
-    for name, trials in (wanted | dict.fromkeys(campaign.BLOCK_KINDS, BLOCK_TRIALS)).items():
+    built_in = [name for name in PROBLEMS if name not in campaign.MODEL_KINDS]
+    wanted = dict.fromkeys(built_in, TRIALS / len(built_in))
+    wanted |= dict.fromkeys(campaign.BLOCK_KINDS, BLOCK_TRIALS)
+    wanted |= dict.fromkeys(campaign.MODEL_KINDS, MODEL_TRIALS)
+    for name, trials in wanted.items():
         counts = Counter[str]()
         while counts["trials"] < trials:
             counts += campaign.examine(name, FIRST_SEED + counts["instances"], mix)
@@ -88,6 +94,15 @@ def _split(rows: int) -> Any:
     )
 
 
+def _model(rows: int) -> Any:
+    """A fit in the 1-norm, which has a variable and two inequalities for each row."""
+    import cvxpy as cp
+
+    sample, x = datasets.sensing(rows, 20, 5), cp.Variable(20)
+    misses = sample.matrix @ x - sample.measurements
+    return cp.Problem(cp.Minimize(cp.norm(misses, 1)), [cp.norm(x) <= 0.1])
+
+
 # How to make each problem with a number of rows, and the gap that its growth is measured to.
 SIZED: dict[str, tuple[Callable[[int], Any], float]] = {
     "completion": (lambda n: certlr.MatrixCompletion(_table(n), 3, nuclear=n**0.5 / 2), 1e-4),
@@ -105,6 +120,7 @@ SIZED: dict[str, tuple[Callable[[int], Any], float]] = {
     "nuclear-norm": (lambda n: certlr.NuclearNormCompletion(_table(n, 0)), 1e-4),
     "min-rank": (lambda n: certlr.MinimumRankCompletion(_table(n, 0)), 0),
     "sparse-regression": (lambda n: certlr.SparseRegression(*_linear(n), 20, ridge=n / 1000), 0.3),
+    "model": (_model, 1e-4),
 }
 
 

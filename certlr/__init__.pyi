@@ -2,10 +2,13 @@ from . import datasets as datasets
 from . import estimators as estimators
 from . import plots as plots
 from .api.certification import certify as certify
+from .api.comparison import compare as compare
 from .api.cross_validation import bi_cross_validate as bi_cross_validate
 from .api.many import certify_many as certify_many
 from .api.methods import methods as methods
 from .api.methods import solve as solve
+from .api.model_files import read_model as read_model
+from .api.model_files import write_model as write_model
 from .api.paths import certify_path as certify_path
 from .api.relaxation import relax as relax
 from .api.tuning import tune as tune
@@ -14,6 +17,9 @@ from .certificate import Certificate as Certificate
 from .certificate import Verdict as Verdict
 from .files import read as read
 from .inputs.errors import InputError as InputError
+from .modelling.limits import cardinality as cardinality
+from .modelling.limits import rank as rank
+from .modelling.model import Model as Model
 from .preparation import standardize as standardize
 from .problems.completion import MatrixCompletion as MatrixCompletion
 from .problems.inductive import InductiveCompletion as InductiveCompletion

@@ -15,11 +15,14 @@ from certlr.proof.claim import FORMAT, MINUS_INFINITY, Claim, read_claim, requir
 from certlr.proof.points import point_arrays
 from certlr.saving import prefixed, write_archive
 
+SAVED_INFINITIES = {math.inf: None, -math.inf: MINUS_INFINITY}
+
 
 class Certificate(Claim):
     """The claim lower ≤ optimum ≤ objective of `point` ≤ upper, and the evidence for it.
 
     For the nuclear norm alone, the point is first moved to within the noise, if it is outside.
+    For a model that is maximised, the point gives `lower` and the witness gives `upper`.
 
     Parameters
     ----------
@@ -56,8 +59,8 @@ class Certificate(Claim):
             "format": FORMAT,
             "problem": self.problem.name,
             "parameters": self.problem.parameters(),
-            "lower": {math.inf: None, -math.inf: MINUS_INFINITY}.get(self.lower, self.lower),
-            "upper": None if self.upper == math.inf else self.upper,
+            "lower": SAVED_INFINITIES.get(self.lower, self.lower),
+            "upper": SAVED_INFINITIES.get(self.upper, self.upper),
             "data_sha256": digest(data),
             "witness": witness,
             "source": self.source,

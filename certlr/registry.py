@@ -109,3 +109,12 @@ register(
     warnings="certlr.reporting.warnings.supports:of_regression",
     command="certlr.cli.sparse_regression:command",
 )
+
+register(
+    "model",
+    problem="certlr.problems.conic:ConicProblem",
+    checker="certlr.proof.conic.checker:CHECKER",
+    strategy="certlr.strategies.model:STRATEGY",
+    warnings="certlr.reporting.warnings.models:of_model",
+    command="certlr.cli.model:command",
+)

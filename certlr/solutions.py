@@ -1,7 +1,9 @@
 """Solutions, kept in factored form. They are evidence, which the checker validates."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -154,5 +156,42 @@ class PredictiveFit(LowRank):
         return self.left @ (self.right.T @ np.asarray(self.coefficients))
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Assignment(Mapping[Any, Floats]):
+    """The values of a model's variables, by name or by the CVXPY variable itself."""
+
+    #: All entries of the conic form's x, with those that CVXPY added.
+    x: Floats
+    places: Mapping[str, Integers]
+    #: For each limit on a rank, factors whose product is within the tolerance of its matrix.
+    factors: tuple[LowRank, ...] = ()
+    #: A direction in which the objective improves without end, if one was found.
+    ray: Floats | None = None
+    #: The names by CVXPY's ids, which are known only in the process that made the model.
+    names: Mapping[int, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for vector in (self.x, self.ray):
+            if vector is not None:
+                vector.flags.writeable = False
+
+    def __getitem__(self, variable: Any) -> Floats:
+        name = variable
+        if hasattr(variable, "id") and hasattr(variable, "name"):
+            name = self.names.get(variable.id) if self.names else variable.name()
+        if not isinstance(name, str) or name not in self.places:
+            raise KeyError(f"{variable} is not a variable of this model")
+        return np.where(self.places[name] < 0, 0.0, self.x[self.places[name]])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.places)
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def __repr__(self) -> str:
+        return f"Assignment({dict(self)!r})"
+
+
 #: A point in the data's own shape and units.
-Solution = LowRank | Decomposition | Floats
+Solution = LowRank | Decomposition | Assignment | Floats

@@ -113,6 +113,11 @@ class Heuristic(Generic[Loss, Point]):
     pace: Pace = field(default_factory=Pace)
 
 
+def lowered(value: float, share: float) -> float:
+    """The value less this share of its size, whatever its sign."""
+    return value * (1 - share if value > 0 else 1 + share)
+
+
 class Stall:
     """Tells when a falling quantity has lost less than `share` of itself in `steps` steps."""
 

@@ -16,6 +16,8 @@ Guide = TypeVar("Guide")
 #: What a node says of an entry: it is out of the support, undecided, or in it.
 OUT, FREE, IN = -1, 0, 1
 LEAF = NO_WITNESS = -1
+#: The bound of a node with no feasible point, which is also the cutoff until a point is found.
+EMPTY = 1e265
 
 #: `bound` is what the node's own witness gives, or -inf. A split node's children are `child` and
 #: `child + 1`. `narrows` says that its witness also fixed variables, so the checker needs it.
@@ -107,6 +109,8 @@ class Solved(NamedTuple, Generic[Point, Guide]):
     #: A hint, and the objective that it seems to lead to.
     hint: Point | None = None
     promise: float = np.inf
+    #: Whether the witness also decided entries, which the children's states rely on.
+    narrows: bool = False
 
 
 #: A split's code, and the states of its two children.
@@ -139,6 +143,7 @@ class NodeByNode(Brancher[Point], Generic[Point, Guide]):
             best = result if result.promise < best.promise else best
             if result.witness is not None:
                 nodes["bound"][node], nodes["uses"][node] = result.bound, len(witnesses)
+                nodes["narrows"][node] = result.narrows
                 witnesses.append(result.witness)
             if floor < task.cutoff and (halves := self.split(state, result.guide)) is not None:
                 nodes["split"][node], nodes["child"][node] = halves[0], count

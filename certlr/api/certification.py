@@ -2,15 +2,18 @@
 
 import math
 import os
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
+from typing import Any
 
 from certlr.api import choices
 from certlr.api.choices import SomeRun, SomeStrategy
+from certlr.api.posing import Given, pose
 from certlr.certificate import Certificate
 from certlr.engine.run import Run, Settings, Watcher
-from certlr.engine.search.checkpoint import Checkpoint, load_checkpoint
-from certlr.engine.search.driver import search
+from certlr.engine.search.checkpoint import load_checkpoint
+from certlr.engine.search.driver import search_if_wanted
 from certlr.engine.steps import perform
 from certlr.problems.base import Problem
 from certlr.problems.validation import InputError, non_negative, whole_number
@@ -24,14 +27,14 @@ SEARCH_OPTIONS = ("node_limit", "patience", "executor", "checkpoint")
 
 
 def certify(
-    problem: Problem,
+    problem: Given,
     *,
     gap: float = 1e-4,
     time_limit: float = 60.0,
     seed: int = 0,
     candidate: object = None,
     start: object = None,
-    heuristic: str | None = None,
+    heuristic: str | Callable[[Any], object] | None = None,
     relaxation: str | None = None,
     solver: str = "auto",
     branch: bool | str = "auto",
@@ -45,20 +48,23 @@ def certify(
 
     Parameters
     ----------
-    problem : Problem
-        What to minimise, such as a `MatrixCompletion`.
+    problem : Problem, Model or cvxpy.Problem
+        What to optimise, such as a `MatrixCompletion`. A model's variables get the answer's values.
     gap : float
-        Stop once (upper − lower)/upper is proven to be at most this.
+        Stop once (upper − lower)/max(|upper|, |lower|) is proven to be at most this.
     time_limit : float
         Seconds. When they run out, or on Ctrl-C, the best bounds so far are returned.
     seed : int
         Seeds every random choice.
-    candidate : array or pair of arrays, optional
-        Another tool's answer to grade, as a dense matrix or a pair of factors.
-    start : array or pair of arrays, optional
+    candidate : array, pair of arrays or dict, optional
+        Another tool's answer to grade: a dense array, a pair of factors, or values by variable.
+    start : array, pair of arrays or dict, optional
         A point to start the heuristic from, in any form that `candidate` may have.
-    heuristic, relaxation : str, optional
-        Use only the one named; see `methods`. By default certlr chooses as it goes.
+    heuristic : str or function, optional
+        Use only the one named; see `methods`. A function takes the problem, and returns a point in
+        any form that `candidate` may have. By default certlr chooses as it goes.
+    relaxation : str, optional
+        Use only the one named.
     solver : str
         "auto", "structured", or "clarabel", "scs" or "mosek" for the CVXPY model.
     branch : bool or "auto"
@@ -86,6 +92,8 @@ def certify(
     >>> print(report.status, f"{report.lower:.3f} {report.upper:.3f}")
     OPTIMAL 0.108 0.108
     """
+    posed = pose(problem)
+    problem = posed.problem
     strategy = choices.strategy_of(type(problem))
     working = strategy.working(problem)
     settings = Settings(
@@ -105,29 +113,32 @@ def certify(
     with watching(progress) as watch, choices.refusals_as_input_errors():
         run = Run(working, settings, watch=watch)
         if heuristic is not None:
-            run.heuristic = choices.named("heuristic", heuristic, strategy.heuristics)
+            run.heuristic = choices.heuristic_for(posed, run, strategy, heuristic)
         if relaxation is not None:
             run.relaxation = choices.relaxation_for(strategy, run.loss, relaxation)
         run.offer(working.zero())
         if saved is not None:
             run.offer_solution(saved.solution)
-        objective, moved = (None, None) if candidate is None else _grade(run, candidate)
+        objective, moved = (
+            (None, None) if candidate is None else _grade(run, posed.by_name(candidate))
+        )
         if start is not None:
-            _start_from(run, start)
+            _start_from(run, posed.by_name(start))
         with run.interruptible():
             perform(run, strategy.plan)
-            _search(run, strategy, saved)
+            search_if_wanted(run, strategy.branching, saved)
         strategy.finish(run)
 
     _note_compiling(run)
     status = _status(run)
+    bounds, solution = problem.reported(run.lower, run.upper), posed.delivered(run.solution)
     return GapReport(
-        certificate=Certificate(problem, run.lower, run.upper, run.solution, run.witness),
+        certificate=Certificate(problem, *bounds, solution, run.witness),
         status=status,
         seconds=run.seconds,
         advice=_advice(run, strategy, status),
         history=tuple(run.history),
-        notes=tuple(run.notes),
+        notes=(*posed.notes, *run.notes),
         nodes=run.nodes,
         candidate_objective=objective,
         candidate_moved=moved,
@@ -169,7 +180,8 @@ def _grade(run: SomeRun, candidate: object) -> tuple[float, float]:
             f"The candidate was not feasible. It was moved by {moved:.4g} (Frobenius norm) to a "
             "nearby feasible point, and that point was graded."
         )
-    return run.offer_solution(solution), moved
+    objective = run.offer_solution(solution)
+    return run.problem.reported(objective, objective)[0], moved
 
 
 def _start_from(run: SomeRun, start: object) -> None:
@@ -180,28 +192,6 @@ def _start_from(run: SomeRun, start: object) -> None:
     if run.heuristic is not None and not run.heuristic.takes_start:
         name = run.heuristic.name
         run.note(f"{name} builds its point from nothing, so it did not use the start.")
-
-
-def _search(run: SomeRun, strategy: SomeStrategy, saved: Checkpoint | None) -> None:
-    branching, settings = strategy.branching, run.settings
-    if branching is None or not settings.branch or run.closed or run.solution is None:
-        return
-    if run.expired and saved is None:
-        return
-    if settings.branch == "auto" and not (
-        run.plain
-        and settings.solver == "auto"
-        and branching.obstacle(run.loss) is None
-        and branching.promising(run)
-        and run.upper > run.problem.rounding_level  # Below that, no bound can be told from 0.
-    ):
-        return
-    if saved is not None and saved.gap > settings.gap:
-        run.note(f"The checkpoint's tree aimed at a gap of {saved.gap:g}, so a new one was begun.")
-        saved = None
-    elif saved is not None:
-        run.note(f"The search resumed from {saved.path}, after {saved.solved:,} nodes.")
-    search(run, branching, saved)
 
 
 def _note_compiling(run: SomeRun) -> None:
@@ -216,6 +206,8 @@ def _note_compiling(run: SomeRun) -> None:
 def _status(run: SomeRun) -> Status:
     if run.lower == math.inf:
         return Status.INFEASIBLE
+    if run.upper == -math.inf:
+        return Status.UNBOUNDED
     if run.closed:
         return Status.OPTIMAL
     if run.budget.interrupted:

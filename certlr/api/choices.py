@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import TypeVar
 
+from certlr.api.posing import Posed, is_model_class
 from certlr.engine.run import Run
 from certlr.engine.strategy import Strategy
 from certlr.inputs.errors import one_of
@@ -13,7 +14,7 @@ from certlr.problems.base import Problem
 from certlr.problems.validation import InputError, non_negative, positive, whole_number
 from certlr.registry import part_of
 from heuristics import options
-from heuristics.iterates import Heuristic
+from heuristics.iterates import Heuristic, Iterate, Iterates
 from relaxations.bounds import Bound
 from relaxations.conic.solving import SOLVERS, unavailable
 
@@ -32,6 +33,10 @@ CHECKS: dict[object, Callable[[str, object], object]] = {
 
 
 def strategy_of(kind: type[object]) -> SomeStrategy:
+    if is_model_class(kind):
+        raise InputError(
+            "a model has no parameters to tune or sweep; certify it for each value of your own"
+        )
     if not issubclass(kind, Problem):
         raise InputError(
             f"expected a problem, such as MatrixCompletion(table, rank=2); got {kind.__name__}"
@@ -43,6 +48,37 @@ def strategy_of(kind: type[object]) -> SomeStrategy:
 def named(noun: str, name: object, methods: Sequence[Method]) -> Method:
     by_name = {method.name: method for method in methods}
     return by_name[one_of(noun, name, by_name)]
+
+
+def heuristic_for(
+    posed: Posed, run: SomeRun, strategy: SomeStrategy, chosen: object
+) -> Heuristic[object, object]:
+    """A heuristic by name, or the caller's function of the problem as one."""
+    if not callable(chosen):
+        return named("heuristic", chosen, strategy.heuristics)
+    name = name_of(chosen)
+
+    def solve(loss: object, context: object) -> Iterates[object]:
+        if (point := chosen(posed.given)) is None:
+            raise InputError(f"the heuristic {name} returned None; it must return its point")
+        solution, moved = run.working.project(posed.by_name(point))
+        if solution is None:
+            run.note(f"The point from {name} is not feasible, and none was found near it.")
+        elif moved > 0:
+            run.note(f"The point from {name} was moved by {moved:.4g} to make it feasible.")
+        # It is offered as it is, since a solver's own form of a point may keep only part of it.
+        run.offer_solution(solution)
+        yield Iterate()
+
+    return Heuristic(name, "the caller's own", solve, takes_start=False)
+
+
+def name_of(method: object) -> str:
+    """That of a function, or of the one in a `functools.partial`."""
+    if isinstance(method, str):
+        return method
+    function = getattr(method, "func", method)
+    return getattr(function, "__name__", type(function).__name__)
 
 
 def relaxation_for(strategy: SomeStrategy, loss: object, name: object) -> Bound[object, object]:

@@ -1,13 +1,15 @@
 """`methods` lists a problem's heuristics and relaxations, and `solve` runs one heuristic."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from certlr.api import choices
+from certlr.api.choices import SomeRun
+from certlr.api.posing import Given, Posed, is_model_class, pose
 from certlr.engine.run import Run, Settings
 from certlr.engine.steps import run_heuristic
-from certlr.problems.base import Problem
+from certlr.problems.conic import ConicProblem
 from certlr.problems.validation import whole_number
 
 # Where a heuristic also bounds a convex problem, it stops at this gap.
@@ -28,12 +30,12 @@ class Methods:
         return "\n".join(lines)
 
 
-def methods(problem: Problem | type[Problem]) -> Methods:
+def methods(problem: "Given | type") -> Methods:
     """List the heuristics and relaxations that `certify`, `solve` and `relax` take by name.
 
     Parameters
     ----------
-    problem : Problem or its class
+    problem : Problem, Model, cvxpy.Problem, or one of their classes
         For an instance, relaxations that do not apply to it are left out.
 
     Returns
@@ -46,11 +48,14 @@ def methods(problem: Problem | type[Problem]) -> Methods:
     >>> list(certlr.methods(certlr.SparseRegression).heuristics)
     ['greedy']
     """
-    strategy = choices.strategy_of(problem if isinstance(problem, type) else type(problem))
-    families = strategy.relaxations
-    if not isinstance(problem, type):
-        loss = strategy.working(problem).loss
-        families = [family for family in families if family.obstacle(loss) is None]
+    if isinstance(problem, type):
+        strategy = choices.strategy_of(ConicProblem if is_model_class(problem) else problem)
+        families = strategy.relaxations
+    else:
+        posed = pose(problem).problem
+        strategy = choices.strategy_of(type(posed))
+        loss = strategy.working(posed).loss
+        families = [family for family in strategy.relaxations if family.obstacle(loss) is None]
     return Methods(
         {heuristic.name: heuristic.summary for heuristic in strategy.heuristics},
         {family.name: family.summary for family in families},
@@ -61,7 +66,7 @@ def methods(problem: Problem | type[Problem]) -> Methods:
 class HeuristicResult:
     #: Of the type that the problem describes, or None if no feasible point was found.
     solution: Any
-    #: Proven: the objective of `solution` is at most this.
+    #: Proven: the objective of `solution` is at most this, or at least this if it is maximised.
     objective: float
     #: The heuristic's own estimate of its objective after each iteration.
     history: tuple[float, ...] = field(repr=False)
@@ -69,16 +74,21 @@ class HeuristicResult:
 
 
 def solve(
-    problem: Problem, method: str, *, seed: int = 0, time_limit: float = 60.0, **options: object
+    problem: Given,
+    method: str | Callable[[Any], object],
+    *,
+    seed: int = 0,
+    time_limit: float = 60.0,
+    **options: object,
 ) -> HeuristicResult:
     """Run one heuristic, with no lower bound.
 
     Parameters
     ----------
-    problem : Problem
-        What to minimise.
-    method : str
-        The heuristic's name; see `methods`.
+    problem : Problem, Model or cvxpy.Problem
+        What to optimise.
+    method : str or function
+        The heuristic's name, as `methods` lists it, or a function as `certify` takes one.
     seed : int
         Seeds every random choice.
     time_limit : float
@@ -98,14 +108,24 @@ def solve(
     >>> round(result.objective, 3)
     0.108
     """
-    strategy = choices.strategy_of(type(problem))
-    heuristic = choices.named("heuristic", method, strategy.heuristics)
-    options = choices.checked_options(method, heuristic.solve, options)
-    settings = Settings(SOLVE_GAP, choices.seconds(time_limit), whole_number("seed", seed))
-    run, history = Run(strategy.working(problem), settings), []
+    posed = pose(problem)
+    settings = Settings(time_limit=choices.seconds(time_limit), seed=whole_number("seed", seed))
+    run, history = run_alone(posed, method, settings, options)
+    objective, *steps = (posed.problem.reported(each, each)[0] for each in (run.upper, *history))
+    return HeuristicResult(posed.delivered(run.solution), objective, tuple(steps), run.seconds)
+
+
+def run_alone(
+    posed: Posed, method: object, settings: Settings, options: Mapping[str, object]
+) -> tuple[SomeRun, list[float]]:
+    """The finished run of one heuristic, and its objective after each iteration."""
+    strategy = choices.strategy_of(type(posed.problem))
+    run, history = Run(strategy.working(posed.problem), replace(settings, gap=SOLVE_GAP)), []
+    heuristic = choices.heuristic_for(posed, run, strategy, method)
+    options = choices.checked_options(heuristic.name, heuristic.solve, options)
     with choices.refusals_as_input_errors(), run.interruptible():
         history = run_heuristic(run, heuristic, 1.0, **options)
-    if run.solution is None:
+    if run.solution is None and not callable(method):
         run.offer(run.working.zero())
     strategy.finish(run)
-    return HeuristicResult(run.solution, run.upper, tuple(history), run.seconds)
+    return run, history

@@ -1,12 +1,14 @@
 """`relax`: one relaxation by itself, as a CVXPY model or by its own solver."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from certlr.api import choices
 from certlr.api.choices import SomeRun
+from certlr.api.posing import Given, pose
+from certlr.certificate import Certificate
 from certlr.engine.models import solve_for
 from certlr.engine.run import Run, Settings
 from certlr.engine.steps import run_heuristic, run_structured
@@ -32,6 +34,14 @@ class RelaxationResult:
     #: The solver's own account of how it stopped.
     solver_status: str
     seconds: float
+    #: The proof of that bound. It has a point too, if the solver came upon one.
+    certificate: Certificate | None = field(default=None, repr=False)
+    #: For a model that is maximised, the proven bound is this one and not `lower`.
+    upper: float | None = None
+
+
+#: A run, the solver's value, and its account of how it stopped.
+Solved = tuple[SomeRun, float | None, str]
 
 
 class Relaxation:
@@ -59,7 +69,13 @@ class Relaxation:
         if self._family.model is None:
             raise InputError(f"the {self.name} relaxation has no CVXPY model")
         with choices.refusals_as_input_errors():
-            return self._family.model(self._working.loss, self._working.unit, **self._options)
+            model = self._family.model(self._working.loss, self._working.unit, **self._options)
+        if not self.problem.is_maximised:
+            return model
+        import cvxpy as cp
+
+        gain = cp.Maximize(-model.problem.objective.expr)
+        return replace(model, problem=cp.Problem(gain, model.problem.constraints))
 
     @property
     def model(self) -> "cp.Problem":
@@ -95,20 +111,34 @@ class Relaxation:
         "auto" is the structured solver, or SCS for an extended model. `options` go to a conic
         solver as they are; the structured solver takes `tolerance` and `seed`.
         """
-        has_structured = self._family.solve is not None and self._extended is None
+        run, estimate, status = self._solved(solver, choices.seconds(time_limit), options)
+        problem = self.problem
+        bounds = problem.reported(run.lower, run.upper)
+        proven = None if run.witness is None else problem.reported(run.lower, run.lower)[0]
+        return RelaxationResult(
+            estimate=None if estimate is None else problem.reported(estimate, estimate)[0],
+            lower=None if problem.is_maximised else proven,
+            solver_status=status,
+            seconds=run.seconds,
+            certificate=Certificate(problem, *bounds, run.solution, run.witness),
+            upper=proven if problem.is_maximised else None,
+        )
+
+    def _solved(self, solver: str, limit: float, options: Mapping[str, object]) -> Solved:
         if choices.usable_solver(solver) == "auto":
-            solver = "structured" if has_structured else "scs"
-        if solver == "structured" and not has_structured:
+            solver = "structured" if self._is_structured else "scs"
+        if solver == "structured" and not self._is_structured:
             raise InputError("no structured solver covers this model; use 'clarabel' or 'scs'")
-        limit = choices.seconds(time_limit)
         with choices.refusals_as_input_errors():
             if solver == "structured":
                 return self._solve_structured(limit, options)
             return self._solve_conic(solver, limit, options)
 
-    def _solve_conic(
-        self, solver: str, limit: float, options: Mapping[str, object]
-    ) -> RelaxationResult:
+    @property
+    def _is_structured(self) -> bool:
+        return self._family.solve is not None and self._extended is None
+
+    def _solve_conic(self, solver: str, limit: float, options: Mapping[str, object]) -> Solved:
         run = Run(self._working, Settings(time_limit=limit))
         try:
             outcome = solve_for(run, self._model, solver, options, self._extended)
@@ -116,9 +146,12 @@ class Relaxation:
             if not options:
                 raise
             raise InputError(f"{solver} refused an option: {error}") from error
-        return _result(run, outcome.value, outcome.status)
+        value = outcome.value
+        if value is not None and self.problem.is_maximised:
+            value = -value
+        return run, value, outcome.status
 
-    def _solve_structured(self, limit: float, options: Mapping[str, object]) -> RelaxationResult:
+    def _solve_structured(self, limit: float, options: Mapping[str, object]) -> Solved:
         checked: dict[str, Any] = choices.checked_options(
             "the structured solver", _thorough, options
         )
@@ -127,15 +160,21 @@ class Relaxation:
             if self._family.needs_fit:
                 run_heuristic(run, self._strategy.quick_fit, FIT_SHARE)
             run_structured(run, self._family, 1.0, **self._options)
-        return _result(run, run.estimates.get(self.name), "stopped" if run.expired else "finished")
+        return run, run.estimates.get(self.name), "stopped" if run.expired else "finished"
 
 
-def relax(problem: Problem, name: str, **options: object) -> Relaxation:
+def run_alone(relaxation: Relaxation, settings: Settings) -> SomeRun:
+    """The finished run of a relaxation's default solver."""
+    options = {"seed": settings.seed} if relaxation._is_structured else {}
+    return relaxation._solved("auto", settings.time_limit, options)[0]
+
+
+def relax(problem: Given, name: str, **options: object) -> Relaxation:
     """Build one relaxation, to solve it by itself or to extend its CVXPY model.
 
     Parameters
     ----------
-    problem : Problem
+    problem : Problem, Model or cvxpy.Problem
         What to relax.
     name : str
         The relaxation's name; see `methods`.
@@ -154,14 +193,8 @@ def relax(problem: Problem, name: str, **options: object) -> Relaxation:
     >>> round(relaxation.solve().lower, 3)
     0.108
     """
-    return Relaxation(problem, name, options)
+    return Relaxation(pose(problem).problem, name, options)
 
 
 def _thorough(limit: float, *, tolerance: NonNegative = 1e-7, seed: Count = 0) -> Settings:
     return Settings(tolerance, limit, seed, thorough=True)
-
-
-def _result(run: SomeRun, estimate: float | None, status: str) -> RelaxationResult:
-    return RelaxationResult(
-        estimate, None if run.witness is None else run.lower, status, run.seconds
-    )

@@ -1,10 +1,12 @@
 """`verify`: check a certificate, and optionally that it is about a given file."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from certlr.api.posing import Given, pose
 from certlr.certificate import Certificate, Verdict, check_certificate
+from certlr.problems import ConicProblem, Problem
 from certlr.problems.validation import InputError
 from certlr.proof.archive import digest
 
@@ -21,7 +23,9 @@ class Uncompared(Verdict):
 
 
 def verify(
-    certificate: Certificate | FilePath, *, data: FilePath | Sequence[FilePath] | None = None
+    certificate: Certificate | FilePath,
+    *,
+    data: "FilePath | Sequence[FilePath] | Given | None" = None,
 ) -> Verdict:
     """Recompute a certificate's bounds, with no solver, and say whether they imply its claim.
 
@@ -29,9 +33,10 @@ def verify(
     ----------
     certificate : Certificate or path
         What to check.
-    data : path or sequence of paths, optional
+    data : path, sequence of paths, or problem, optional
         This file is read with the options that the certificate records, and must give exactly the
         certificate's data. A problem that was read from several files takes them all, in order.
+        A problem, `Model` or `cvxpy.Problem` must be the very one that the certificate is about.
 
     Returns
     -------
@@ -50,10 +55,17 @@ def verify(
     verdict = check_certificate(certificate)
     if data is None or verdict.certificate is None:
         return verdict
+    if not isinstance(data, str | os.PathLike | Iterable):
+        return _about(verdict, verdict.certificate.problem, pose(data).problem)
+    from certlr.files.sdpa import read_sdpa
     from certlr.files.sources import BadRecord
 
     paths = [data] if isinstance(data, str | os.PathLike) else list(data)
     try:
+        if isinstance(problem := verdict.certificate.problem, ConicProblem):
+            if len(paths) != 1:
+                raise InputError("a model is made from one file")
+            return _about(verdict, problem, read_sdpa(paths[0], problem.feasibility))
         return _compared(verdict, verdict.certificate, paths)
     except BadRecord as error:
         return Verdict(False, f"the data cannot be read as the certificate records: {error}")
@@ -62,6 +74,11 @@ def verify(
             False,
             f"its bounds hold, but the data cannot be read as the certificate records: {error}",
         )
+
+
+def _about(verdict: Verdict, stored: Problem, given: Problem) -> Verdict:
+    one, other = ((each.name, each.parameters(), digest(each.arrays())) for each in (stored, given))
+    return verdict if one == other else Verdict(False, "its bounds hold, but for another problem")
 
 
 def _compared(verdict: Verdict, certificate: Certificate, paths: list[FilePath]) -> Verdict:

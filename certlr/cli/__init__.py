@@ -66,7 +66,17 @@ class _Problems(click.Group):
         return command
 
 
+class _Comparisons(_Problems):
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        from certlr.cli.comparison import as_comparison
+
+        return as_comparison(super().get_command(ctx, cmd_name))
+
+
 class _Sweeps(_Problems):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [name for name in PROBLEMS if name != "model"]  # It has no parameter to sweep.
+
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         from certlr.cli.sweeps import as_sweep
 
@@ -90,6 +100,11 @@ def certify() -> None:
 @main.group(cls=_Sweeps)
 def path() -> None:
     """Sweep one parameter: the proven gap and the held-out error at each value."""
+
+
+@main.group(cls=_Comparisons)
+def compare() -> None:
+    """Run each heuristic and relaxation by itself, and show what each proves."""
 
 
 @main.command()
@@ -120,6 +135,8 @@ def verify(certificate: Path, data: tuple[Path, ...], as_json: bool) -> None:
 
 
 def _account(verdict: "Verdict", data: tuple[Path, ...]) -> Iterator[str]:
+    from certlr.reporting.report import zero_remark
+
     proof = verdict.certificate
     if proof is None:
         yield f"INVALID: {verdict.reason}"
@@ -127,8 +144,7 @@ def _account(verdict: "Verdict", data: tuple[Path, ...]) -> Iterator[str]:
     yield f"VALID  {proof.problem}"
     yield f"  upper     {rounded_up(verdict.upper)}"
     yield f"  lower     {rounded_down(verdict.lower)}"
-    is_zero = proof.problem.counts_as_zero(verdict.upper)
-    zero = "  (the objective is zero, to within rounding)" if is_zero else ""
+    zero = zero_remark(proof.problem, verdict.lower, verdict.upper)
     yield f"  gap       {gap_text(verdict.gap)}{zero}"
     if proof.source is not None:
         yield f"  source    {json.dumps(proof.source, ensure_ascii=False)}"

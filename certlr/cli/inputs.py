@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -17,9 +17,20 @@ from certlr.reporting.fills import undetermined
 from certlr.reporting.report import GapReport
 
 
+class Sources(Protocol):
+    """The files that a problem was made from."""
+
+    @property
+    def tables(self) -> list[Table]: ...
+
+    def readings(self) -> dict[str, object]: ...
+
+    def recorded_in(self, report: GapReport) -> GapReport: ...
+
+
 @dataclass(frozen=True)
 class Inputs:
-    """The files that a problem was made from."""
+    """Sources that are tables."""
 
     main: Table
     companions: Sequence[Companion] = ()

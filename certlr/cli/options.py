@@ -1,6 +1,8 @@
 """The options that every `certlr certify` subcommand has, and the types of their values."""
 
+import copy
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NotRequired, TypedDict
 
@@ -43,6 +45,9 @@ class Options(TypedDict):
     over: NotRequired[str]
     values: NotRequired[str | None]
     folds: NotRequired[int]
+    # Only `certlr compare` has these.
+    heuristics: NotRequired[tuple[str, ...]]
+    relaxations: NotRequired[tuple[str, ...]]
 
 
 class FillingOptions(Options):
@@ -58,6 +63,17 @@ def together(*options: Decorator) -> Decorator:
         return command
 
     return decorate
+
+
+def variant_of(
+    command: click.Command, added: list[click.Option], is_unused: Callable[[click.Parameter], bool]
+) -> click.Command:
+    """A `certify` subcommand with other options. Those that it loses are passed on as None."""
+    variant = copy.copy(command)
+    variant.params = [*added, *(each for each in command.params if not is_unused(each))]
+    unset = {str(each.name): None for each in command.params if is_unused(each)}
+    variant.callback = command.callback and partial(command.callback, **unset)
+    return variant
 
 
 def _keep_or_skip(name: str, what: str) -> Decorator:
@@ -92,26 +108,29 @@ reading_options = together(
         help="For a cell given twice with different values.  [default: refuse]",
     ),
 )
-solving_options = together(
+proving_options = together(
     click.option("--gap", default=1e-4, show_default=True, help="Stop at this proven gap."),
     click.option("--time-limit", default=60.0, show_default=True, help="In seconds."),
     click.option("--seed", default=0, show_default=True, help="Seeds every random choice."),
     click.option("--heuristic", help="Use only this one; see `certlr methods`."),
     click.option("--relaxation", help="Use only this one; see `certlr methods`."),
     click.option("--solver", type=click.Choice(SOLVER_NAMES), default="auto", show_default=True),
+    click.option("--certificate", type=NEW_FILE, help="Write the proof here."),
+    click.option("--report", type=NEW_FILE, help="Write an HTML page here."),
+    click.option("--json", "as_json", is_flag=True, help="Print one JSON object."),
+    click.option("--progress/--no-progress", default=True, help="Show progress on long runs."),
+)
+solving_options = together(
+    proving_options,
     click.option("--branch/--no-branch", default=None, help="[default: while it gains]"),
     click.option("--node-limit", type=int, help="End the search after this many nodes."),
     click.option("--patience", type=int, help="... or after this many without a better point."),
     click.option("--workers", type=click.IntRange(1, 1024), help="Search in this many processes."),
     click.option("--scheduler", metavar="ADDRESS", help="Search on this Dask cluster."),
     click.option("--checkpoint", type=NEW_FILE, help="Save the search here, and resume from it."),
-    click.option("--certificate", type=NEW_FILE, help="Write the proof here."),
-    click.option("--report", type=NEW_FILE, help="Write an HTML page here."),
     click.option(
         "--tune", is_flag=True, help="Choose the parameters not given by cross-validation."
     ),
-    click.option("--json", "as_json", is_flag=True, help="Print one JSON object."),
-    click.option("--progress/--no-progress", default=True, help="Show progress on long runs."),
 )
 fill_all_option = click.option(
     "--fill-all", is_flag=True, help="Also write the fills that the data do not determine."

@@ -11,7 +11,7 @@ from typing import Self
 
 import click
 
-from certlr.cli.inputs import Inputs
+from certlr.cli.inputs import Sources
 from certlr.cli.options import Options
 from certlr.cli.terminal import EXIT_CLOSED_PIPE, EXIT_INTERRUPTED, BadInput, say, tell
 from certlr.extras import optional
@@ -105,7 +105,7 @@ class Delivery:
         self,
         report: GapReport,
         options: Options,
-        files: Inputs,
+        files: Sources,
         details: Mapping[str, object] | None = None,
         lines: Sequence[str] = (),
     ) -> None:

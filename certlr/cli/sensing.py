@@ -63,8 +63,8 @@ def command(
         problem = CompressedSensing(table.matrix(), vectors.values, labels=labels, **terms)
         linear.run(problem, files, options, candidate)
         return
-    if options["tune"] or options["report"] or sweeps.swept(options):
-        raise InputError("--tune, --report and sweeps take one column of measurements")
+    if options["tune"] or options["report"] or sweeps.swept(options) or "heuristics" in options:
+        raise InputError("--tune, --report, sweeps and comparisons take one column of measurements")
     numbers = [str(at + 1) for at in range(count)]
     certificate = options["certificate"]
     proofs = [certificate and outputs.beside(certificate, number) for number in numbers]

@@ -5,9 +5,9 @@ from typing import Any, TypeVar
 import click
 
 from certlr.api.certification import certify
-from certlr.cli import sweeps
+from certlr.cli import comparison, sweeps
 from certlr.cli.executors import executor_of
-from certlr.cli.inputs import Inputs
+from certlr.cli.inputs import Sources
 from certlr.cli.options import Options
 from certlr.problems import Problem
 from certlr.problems.validation import Floats, InputError
@@ -18,8 +18,13 @@ SOLVING = ("gap", "time_limit", "seed", "heuristic", "relaxation", "solver", "pr
 SEARCHING = ("node_limit", "patience", "checkpoint")
 
 
-def solve(problem: Problem, files: Inputs, options: Options, candidate: Floats | None) -> GapReport:
+def solve(
+    problem: Problem, files: Sources, options: Options, candidate: Floats | None
+) -> GapReport:
     """Certify, and record in the certificate where the data came from."""
+    if "heuristics" in options:
+        comparison.print_comparison(problem, files, options, candidate)
+        raise click.exceptions.Exit(0)
     problem = sweeps.tuned(problem, options) if options["tune"] else problem
     with executor_of(options["workers"], options["scheduler"]) as executor:
         if sweeps.swept(options):

@@ -1,9 +1,7 @@
 """`certlr path`, which is each `certify` subcommand with a sweep in the place of its solve."""
 
-import copy
 import json
 import math
-from functools import partial
 from typing import Any
 
 import click
@@ -11,8 +9,8 @@ from click.core import ParameterSource
 
 from certlr.api.paths import certify_path
 from certlr.api.tuning import tune
-from certlr.cli.inputs import Inputs
-from certlr.cli.options import Options
+from certlr.cli.inputs import Sources
+from certlr.cli.options import Options, variant_of
 from certlr.cli.terminal import NEW_FILE, say, tell
 from certlr.problems import Problem
 from certlr.problems.validation import InputError
@@ -29,19 +27,18 @@ SWEEP_OPTIONS = [
 
 def as_sweep(command: click.Command) -> click.Command:
     """A `certify` subcommand with the options of a sweep, and none that is about one answer."""
-    single = [p for p in command.params if p.type is NEW_FILE or p.name in ABOUT_ONE_ANSWER]
-    sweep = copy.copy(command)
-    sweep.params = SWEEP_OPTIONS + [p for p in command.params if p not in single]
-    unset = {str(parameter.name): None for parameter in single}
-    sweep.callback = command.callback and partial(command.callback, **unset)
-    return sweep
+    return variant_of(
+        command, SWEEP_OPTIONS, lambda each: each.type is NEW_FILE or each.name in ABOUT_ONE_ANSWER
+    )
 
 
 def swept(options: Options) -> str:
     return (options.get("over") or "").replace("-", "_")
 
 
-def print_path(problem: Problem, files: Inputs, options: Options, settings: dict[str, Any]) -> None:
+def print_path(
+    problem: Problem, files: Sources, options: Options, settings: dict[str, Any]
+) -> None:
     """Solve at each value of the swept parameter, and print a line for each."""
     name = swept(options)
     path = certify_path(

@@ -53,7 +53,9 @@ def follow(
         held.check()
     value = min(ceiling, run.context.upper) if math.isfinite(ceiling) else held.bound
     known = finished and math.isfinite(value)
-    return Followed(held.objectives, run.working.own(max(value, 0.0)) if known else None)
+    return Followed(
+        held.objectives, max(run.working.own(value), run.problem.floor) if known else None
+    )
 
 
 class _Unchecked(Generic[Kind, Loss, Point]):
@@ -106,7 +108,7 @@ class _Judge(Generic[Kind, Loss, Point]):
         upper = min(run.context.upper, held.objective)
         ceiling = min(upper, iterate.ceiling)
         spread = ceiling - (max(held.bound, run.context.lower) if pace.optimistic else held.bound)
-        wanted = pace.aim * run.settings.gap * ceiling
+        wanted = pace.aim * run.settings.gap * abs(ceiling)
         if not run.settings.thorough and wanted < upper - ceiling < math.inf:
             wanted = pace.share_of_gap * (upper - ceiling)
         solved = spread <= wanted < math.inf

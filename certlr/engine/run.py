@@ -79,6 +79,7 @@ class Run(Generic[Kind, Loss, Point]):
         rng = np.random.default_rng(settings.seed)
         #: What solvers see of this run, in the working problem's units.
         self.context = Context[Point](self.budget, rng, settings.gap, settings.thorough)
+        self.context.lower = working.scaled(self.problem.floor)
         #: The methods that the caller named, if any.
         self.heuristic: Heuristic[Loss, Point] | None = None
         self.relaxation: Bound[Loss, Point] | None = None
@@ -92,6 +93,8 @@ class Run(Generic[Kind, Loss, Point]):
         self.estimates: dict[str, float] = {}
         self.history: list[Snapshot] = []
         self.notes: list[str] = []
+        #: The advice of a run on a problem within this one.
+        self.passed_on: list[str] = []
         self.nodes, self._activity = 0, "starting"
         #: The limit on the search that was met, in words.
         self.limit: str | None = None
@@ -189,4 +192,5 @@ class Run(Generic[Kind, Loss, Point]):
                 signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def _snapshot(self) -> Snapshot:
-        return Snapshot(self.seconds, self.lower, self.upper, self.gap, self._activity, self.nodes)
+        bounds = self.problem.reported(self.lower, self.upper)
+        return Snapshot(self.seconds, *bounds, self.gap, self._activity, self.nodes)

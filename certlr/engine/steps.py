@@ -8,7 +8,7 @@ from certlr.engine.loop import follow
 from certlr.engine.models import solve_for
 from certlr.engine.run import Run
 from certlr.working.base import Kind
-from heuristics.iterates import Heuristic, Loss, Point, Solver
+from heuristics.iterates import Heuristic, Loss, Point, Solver, lowered
 from heuristics.options import Unsuitable
 from relaxations.bounds import Bound
 
@@ -124,7 +124,7 @@ def if_they_gain(
     def action(run: Run[Kind, Loss, Point]) -> None:
         before = run.upper
         perform(run, steps)
-        if run.upper < before * (1 - WORTH_NEW_BOUNDS * run.settings.gap):
+        if run.upper < lowered(before, WORTH_NEW_BOUNDS * run.settings.gap):
             perform(run, then)
 
     return Step(action, when)

@@ -2,6 +2,7 @@
 
 from certlr.problems.base import Problem
 from certlr.problems.completion import MatrixCompletion
+from certlr.problems.conic import ConicProblem
 from certlr.problems.inductive import InductiveCompletion
 from certlr.problems.max_norm import MaxNormCompletion
 from certlr.problems.min_rank import MinimumRankCompletion
@@ -13,6 +14,7 @@ from certlr.problems.sparse_regression import SparseRegression
 
 __all__ = [
     "CompressedSensing",
+    "ConicProblem",
     "InductiveCompletion",
     "MatrixCompletion",
     "MaxNormCompletion",

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
+from pkgutil import resolve_name
 from typing import Any, ClassVar, Self
 
 from certlr.inputs.types import Arrays
@@ -20,8 +21,6 @@ class Problem(ABC):
 
     #: The name on the command line and in certificates.
     name: ClassVar[str]
-    #: No point has a lower objective than this, so it is a bound that needs no witness.
-    floor: ClassVar[float] = -math.inf
     #: The fields that a certificate stores as arrays. The other scalar fields are parameters.
     array_fields: ClassVar[tuple[str, ...]] = ()
 
@@ -39,6 +38,20 @@ class Problem(ABC):
         """The power of two by which the checker divides the data."""
 
     @property
+    def floor(self) -> float:
+        """No point has a lower objective than this, so it is a bound that needs no witness."""
+        return -math.inf
+
+    @property
+    def is_maximised(self) -> bool:
+        """Whether the user's objective is minus the one that is minimised."""
+        return False
+
+    def reported(self, lower: float, upper: float) -> tuple[float, float]:
+        """Bounds on the minimum as bounds on the user's own optimum, or the other way round."""
+        return (0.0 - upper, 0.0 - lower) if self.is_maximised else (lower, upper)
+
+    @property
     def rounding_level(self) -> float:
         """An objective up to this is within the rounding of the data's largest entries."""
         return 0.0
@@ -48,9 +61,14 @@ class Problem(ABC):
         """An objective up to this counts as zero. It is at most `rounding_level`."""
         return 0.0
 
-    def counts_as_zero(self, objective: float) -> bool:
+    def counts_as_zero(self, *objectives: float) -> bool:
+        size = max(map(abs, objectives))
         # The first test spares nearly every run the cost of the second.
-        return objective <= self.rounding_level and objective <= self.zero_tolerance
+        return size <= self.rounding_level and size <= self.zero_tolerance
+
+    def to_model(self) -> Any:
+        """The same problem as a `certlr.Model`, to which constraints can be added."""
+        return resolve_name("certlr.modelling.built_in:model_of")(self)
 
     def parameters(self) -> dict[str, Any]:
         """The scalar arguments, as JSON values."""
@@ -94,7 +112,6 @@ class Problem(ABC):
 class MatrixProblem(Problem):
     """A problem about one partly observed matrix."""
 
-    floor: ClassVar[float] = 0.0
     #: What a cell that is given twice means.
     duplicates: ClassVar[str] = "refuse"
 
@@ -108,6 +125,10 @@ class MatrixProblem(Problem):
     @cached_property
     def working(self) -> WorkingMatrix:
         return WorkingMatrix(self.data)
+
+    @property
+    def floor(self) -> float:
+        return 0.0
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -18,8 +18,6 @@ from certlr.problems.validation import Converted, Floats, InputError
 @dataclass(frozen=True, eq=False)
 class LinearProblem(Problem):
     """A problem about a matrix A and a right side b, both without gaps."""
-
-    floor: ClassVar[float] = 0.0
 
     matrix: Converted[Floats]
     #: What the rows and columns are called; by default a DataFrame's own labels.
@@ -48,6 +46,10 @@ class LinearProblem(Problem):
                 f"column {self.labels.column(np.argmin(fits))} differs in scale from the rest by "
                 f"more than {MAX_COLUMN_RATIO:g} once weighted; {remedy}"
             )
+
+    @property
+    def floor(self) -> float:
+        return 0.0
 
     @property
     def shape(self) -> tuple[int, int]:

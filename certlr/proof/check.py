@@ -44,6 +44,8 @@ def upper_bound(problem: Problem, point: Solution | None) -> Bound:
     checker = checker_of(type(problem))
     with np.errstate(all="ignore"):
         ball = checker.objective(problem, point)
+        if checker.is_unbounded(problem, point):
+            return Bound(-math.inf, -math.inf)
     return _outward(ball, problem.unit if checker.scaled else 1.0, +1, problem.floor)
 
 
@@ -57,7 +59,7 @@ def lower_bound(problem: Kind, witness: Witness[Kind] | None) -> Bound:
     with np.errstate(all="ignore"):
         if isinstance(witness, Tree):
             proven, claim = (
-                end if end == -math.inf else _round(Fraction(end) * Fraction(unit) ** 2, -1)
+                end if math.isinf(end) else rounded(Fraction(end) * Fraction(unit) ** 2, -1)
                 for end in witness.least_leaf(problem)
             )
             return Bound(max(proven, problem.floor), max(min(claim, proven), problem.floor))
@@ -75,13 +77,13 @@ def _outward(ball: Ball, unit: float, direction: int, floor: float) -> Bound:
     def end(radii: float) -> float:
         exact = Fraction(centre) + direction * Fraction(radii) * Fraction(radius)
         exact *= Fraction(unit) ** 2
-        return floor if exact < floor else _round(exact, direction)
+        return floor if exact < floor else rounded(exact, direction)
 
     # Whatever margin is asked for, a claim is never stronger than what is proven.
     return Bound(end(1.0), end(max(CLAIM_RADII, 1.0)))
 
 
-def _round(exact: Fraction, direction: int) -> float:
+def rounded(exact: Fraction, direction: int) -> float:
     """The nearest float on the given side of `exact`."""
     require(abs(exact) < sys.float_info.max, "the bound overflows")
     nearest = float(exact)
@@ -100,4 +102,4 @@ def relative_gap(problem: Problem, lower: float, upper: float) -> float:
     size = max(abs(lower), abs(upper))
     if problem.counts_as_zero(size):
         return 0.0
-    return _round((Fraction(upper) - Fraction(lower)) / Fraction(size), +1)
+    return rounded((Fraction(upper) - Fraction(lower)) / Fraction(size), +1)

@@ -12,7 +12,7 @@ from certlr.problems import Problem
 from certlr.problems.validation import InputError
 from certlr.proof.archive import digest, read_archive, section
 from certlr.proof.arithmetic.ball import Unproven, require
-from certlr.proof.check import checker_of, lower_bound, upper_bound, witness_for
+from certlr.proof.check import lower_bound, upper_bound, witness_for
 from certlr.proof.evidence import Witness, finite_double
 from certlr.proof.points import read_point
 from certlr.registry import PROBLEMS, part_of
@@ -25,7 +25,10 @@ MINUS_INFINITY = "-inf"
 
 @dataclass(frozen=True, eq=False)
 class Claim:
-    """lower ≤ optimum ≤ objective of `point` ≤ upper, with the evidence for it."""
+    """lower ≤ optimum ≤ objective of `point` ≤ upper, with the evidence for it.
+
+    For a model that is maximised, it is the point that gives `lower`, and the witness `upper`.
+    """
 
     problem: Problem
     lower: float
@@ -43,10 +46,11 @@ def require_proven(claim: Claim) -> None:
         "a claim is not a double",
     )
     reached = upper_bound(problem, claim.point).proven
-    require(reached <= upper, f"it claims upper = {upper!r}; its point proves {reached!r}")
-    proven = lower_bound(problem, claim.witness).proven
-    require(lower <= proven, f"it claims lower = {lower!r}; its witness proves {proven!r}")
-    in_order = problem.floor <= lower <= upper
+    least, most = problem.reported(lower_bound(problem, claim.witness).proven, reached)
+    below, above = ("point", "witness") if problem.is_maximised else ("witness", "point")
+    require(most <= upper, f"it claims upper = {upper!r}; its {above} proves {most!r}")
+    require(lower <= least, f"it claims lower = {lower!r}; its {below} proves {least!r}")
+    in_order = problem.floor <= problem.reported(lower, upper)[0] and lower <= upper
     require(in_order, "its lower bound is too negative, or above its upper bound")
 
 
@@ -84,7 +88,7 @@ def _parse(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> Claim:
         both = (arrays.get(key, np.zeros(0)) for arrays in (stored, understood))
         require(_same(*both), f"its array data/{key} is not as the problem would store it")
     stored_point = section("point", arrays)
-    point = read_point(checker_of(type(problem)).point_type, stored_point) if stored_point else None
+    point = read_point(problem, stored_point) if stored_point else None
     witness = None
     if manifest["witness"] is not None:
         parts = dict(**manifest["witness"], **section("witness", arrays))

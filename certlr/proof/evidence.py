@@ -57,6 +57,8 @@ class Checker(Generic[Kind, Point]):
     scaled: bool = True
     #: Why the upper bound is not simply the point's objective, or None.
     caveat: Callable[[Kind, Point], str | None] = lambda problem, point: None
+    #: Whether a feasible point comes with proof that the objective has no lower bound.
+    is_unbounded: Callable[[Kind, Point], bool] = lambda problem, point: False
 
 
 def finite_double(name: str, value: Any) -> float:

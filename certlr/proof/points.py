@@ -1,10 +1,24 @@
 """The names that a point's arrays have in saved files."""
 
 from certlr.inputs.types import Arrays
-from certlr.solutions import Decomposition, InductiveFit, LowRank, PredictiveFit, Solution
+from certlr.problems import ConicProblem, Problem
+from certlr.proof.check import checker_of
+from certlr.solutions import (
+    Assignment,
+    Decomposition,
+    InductiveFit,
+    LowRank,
+    PredictiveFit,
+    Solution,
+)
 
 
 def point_arrays(point: Solution) -> Arrays:
+    if isinstance(point, Assignment):
+        arrays = {"x": point.x} | ({} if point.ray is None else {"ray": point.ray})
+        for at, factors in enumerate(point.factors):
+            arrays |= {f"left{at}": factors.left, f"right{at}": factors.right}
+        return arrays
     if isinstance(point, Decomposition):
         return point_arrays(point.low_rank) | {"cells": point.cells, "values": point.values}
     if not isinstance(point, LowRank):
@@ -17,8 +31,13 @@ def point_arrays(point: Solution) -> Arrays:
     return arrays
 
 
-def read_point(kind: type, arrays: Arrays) -> Solution:
-    """The inverse of `point_arrays`, for a point of this class."""
+def read_point(problem: Problem, arrays: Arrays) -> Solution:
+    """The inverse of `point_arrays`."""
+    if isinstance(problem, ConicProblem):
+        limits = range(len(problem.ranks))
+        factors = tuple(LowRank(arrays[f"left{at}"], arrays[f"right{at}"]) for at in limits)
+        return Assignment(arrays["x"], problem.variables, factors, arrays.get("ray"))
+    kind: type = checker_of(type(problem)).point_type
     if kind is Decomposition:
         low_rank = LowRank(arrays["left"], arrays["right"])
         return Decomposition(low_rank, arrays["cells"], arrays["values"])

@@ -59,6 +59,8 @@ def write_page(
 def _headline(report: "GapReport") -> str:
     if report.status is Status.INFEASIBLE:
         return "Proven infeasible"
+    if report.status is Status.UNBOUNDED:
+        return "Proven unbounded"
     if report.status is Status.OPTIMAL:
         return f"Proven optimal, to a gap of {gap_text(report.gap)}"
     if report.solution is None:

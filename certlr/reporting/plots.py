@@ -1,11 +1,13 @@
 """The functions behind `certlr.plots`."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from certlr.extras import optional
 from certlr.problems.base import MatrixProblem
+from certlr.problems.conic import ConicProblem
 from certlr.problems.observations import Observations
 from certlr.problems.validation import InputError
 from certlr.reporting.text import printable
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
     from certlr.reporting.report import GapReport
 
 # A larger table is shown by evenly spaced rows and columns.
-MOST_SHOWN, MOST_LABELS, MOST_BICLIQUES = 400, 10, 10
+MOST_SHOWN, MOST_LABELS, MOST_BICLIQUES, MOST_VARIABLES = 400, 10, 10, 3
 
 
 def bounds(report: "GapReport") -> "Figure":
@@ -43,7 +45,8 @@ def bounds(report: "GapReport") -> "Figure":
         *(last._replace(seconds=report.seconds) for last in report.history[-1:]),
     ]
     seconds, lower, upper, gap = np.array([step[:4] for step in steps]).reshape(-1, 4).T
-    for series, name in ((upper, "upper: the answer"), (lower, "lower: proven")):
+    meanings = ("proven", "the answer") if report.problem.is_maximised else ("the answer", "proven")
+    for series, name in ((upper, f"upper: {meanings[0]}"), (lower, f"lower: {meanings[1]}")):
         values.step(
             seconds,
             np.where(np.isfinite(series), series, np.nan),
@@ -90,6 +93,8 @@ def path(frame: "pd.DataFrame") -> "Figure":
 def fit(report: "GapReport") -> "Figure":
     """Draw the data beside the fit and the outliers or errors, or for a vector, x and its fit.
 
+    For a model it draws the largest variables.
+
     Parameters
     ----------
     report : GapReport
@@ -103,12 +108,12 @@ def fit(report: "GapReport") -> "Figure":
     """
     problem: Any = report.problem
     solution = report.solution
+    if isinstance(problem, ConicProblem):
+        return _variables(solution or {})
     if solution is None or isinstance(solution, np.ndarray):
         figure, (entries, agreement) = _figure(2)
         point = np.zeros(problem.shape[1]) if solution is None else solution
-        entries.plot(np.where(point != 0, point, np.nan), "o")
-        entries.vlines(np.arange(len(point)), 0, point)
-        entries.axhline(0, color="grey", linewidth=0.5)
+        _stems(entries, point)
         entries.set(xlabel="column", ylabel="x")
         agreement.plot(problem.right_side, problem.matrix @ point, ".")
         agreement.axline((0, 0), slope=1, color="grey", linewidth=0.5)
@@ -169,6 +174,31 @@ def bicliques(relaxation: "Relaxation") -> "Figure":
     axis.set_title(f"{min(count, MOST_BICLIQUES)} of {count:,} bicliques, on the observed entries")
     _label(axis, data, rows, columns)
     return figure
+
+
+def _variables(solution: Mapping[str, Floats]) -> "Figure":
+    """The largest few: a matrix as an image, and anything else entry by entry."""
+    shown = sorted(solution.items(), key=lambda item: -item[1].size)[:MOST_VARIABLES]
+    figure, axes = _figure(max(len(shown), 1))
+    for axis, (name, values) in zip(axes, shown, strict=False):
+        axis.set_title(printable(name)[:40], parse_math=False)
+        if values.ndim == 2 and min(values.shape) > 1:
+            size = np.abs(values).max() or 1.0
+            figure.colorbar(
+                axis.imshow(
+                    values, "RdBu_r", vmin=-size, vmax=size, aspect="auto", interpolation="nearest"
+                )
+            )
+        else:
+            _stems(axis, values.ravel())
+            axis.set(xlabel="entry")
+    return figure
+
+
+def _stems(axis: "Axes", point: Floats) -> None:
+    axis.plot(np.where(point != 0, point, np.nan), "o")
+    axis.vlines(np.arange(len(point)), 0, point)
+    axis.axhline(0, color="grey", linewidth=0.5)
 
 
 def _figure(panels: int) -> tuple["Figure", list["Axes"]]:

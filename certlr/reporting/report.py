@@ -12,6 +12,7 @@ from certlr.certificate import Certificate
 from certlr.engine.run import Snapshot
 from certlr.problems.base import MatrixProblem, Problem
 from certlr.problems.completion import MatrixCompletion
+from certlr.problems.conic import ConicProblem
 from certlr.problems.validation import InputError
 from certlr.proof.check import relative_gap
 from certlr.registry import part_of
@@ -25,6 +26,8 @@ from certlr.solutions import Decomposition
 @dataclass(frozen=True, eq=False, repr=False)
 class GapReport:
     """What `certify` returns: lower ≤ optimum ≤ objective of `solution` ≤ upper.
+
+    For a model that is maximised, it is `lower` that the solution attains.
 
     Parameters
     ----------
@@ -80,7 +83,7 @@ class GapReport:
 
     @property
     def gap(self) -> float:
-        """(upper − lower)/upper, and 0 where the upper bound itself counts as zero."""
+        """(upper − lower)/max(|upper|, |lower|), and 0 where both bounds count as zero."""
         return relative_gap(self.problem, self.lower, self.upper)
 
     @property
@@ -93,6 +96,8 @@ class GapReport:
         """The most by which the candidate can miss the optimum, as a share of its objective."""
         if self.candidate_objective is None:
             return None
+        if self.problem.is_maximised:
+            return relative_gap(self.problem, self.candidate_objective, self.upper)
         return relative_gap(self.problem, self.lower, self.candidate_objective)
 
     @cached_property
@@ -160,25 +165,30 @@ class GapReport:
         return f"<table><caption>{html.escape(str(self.problem))}</caption>{rows}</table>"
 
     def _figures(self) -> list[tuple[str, str]]:
-        gap = gap_text(self.gap)
-        if self.problem.counts_as_zero(self.upper):
-            gap += "  (the objective is zero, to within rounding)"
+        gap = gap_text(self.gap) + zero_remark(self.problem, self.lower, self.upper)
         effort = f" and {counted(self.nodes, 'node')}" if self.nodes else ""
         status = ("status", f"{self.status.value} after {self.seconds:.2f} s{effort}")
+        bound, attained = ("upper", "lower") if self.problem.is_maximised else ("lower", "upper")
         if self.status is Status.INFEASIBLE:
-            return [status, ("lower", "inf  (proven: no answer meets the constraints)")]
+            return [status, (bound, f"{self.lower}  (proven: no answer meets the constraints)")]
+        if self.status is Status.UNBOUNDED:
+            return [status, (attained, f"{self.upper}  (proven: answers improve without end)")]
         answer = (
             "no feasible answer was found" if self.solution is None else "this answer's objective"
         )
+        is_bounded = math.isfinite(getattr(self, bound))
+        proof = "proven: no answer does better" if is_bounded else "no bound was proven"
+        meanings = {attained: answer, bound: proof}
         rows = [
             status,
             *(("caution", text) for text in self._cautions()),
-            ("upper", f"{rounded_up(self.upper)}  ({answer})"),
-            ("lower", f"{rounded_down(self.lower)}  (proven: no answer does better)"),
+            ("upper", f"{rounded_up(self.upper)}  ({meanings['upper']})"),
+            ("lower", f"{rounded_down(self.lower)}  ({meanings['lower']})"),
             ("gap", gap),
         ]
         if self.candidate_objective is not None and self.candidate_gap is not None:
-            objective, gap = rounded_up(self.candidate_objective), gap_text(self.candidate_gap)
+            outward = rounded_down if self.problem.is_maximised else rounded_up
+            objective, gap = outward(self.candidate_objective), gap_text(self.candidate_gap)
             moved = f", once moved by {self.candidate_moved:.4g} to be feasible"
             rows.append(
                 ("candidate", f"{objective}  (gap {gap}{moved * bool(self.candidate_moved)})")
@@ -195,6 +205,14 @@ class GapReport:
         advice = [("advice", self.advice)] if self.advice else []
         warnings = [("warning", text) for text in self.warnings if text not in self._cautions()]
         return advice + warnings + [("note", text) for text in self.notes]
+
+
+def zero_remark(problem: Problem, lower: float, upper: float) -> str:
+    """What is said beside a gap that is 0 only because both bounds count as zero."""
+    if not problem.counts_as_zero(lower, upper):
+        return ""
+    cause = "the tolerance" if isinstance(problem, ConicProblem) else "rounding"
+    return f"  (the objective is zero, to within {cause})"
 
 
 def with_fault(report: GapReport, fault: str | None) -> GapReport:

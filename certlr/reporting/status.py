@@ -4,7 +4,7 @@ from enum import StrEnum
 
 
 class Status(StrEnum):
-    """Why a run ended. `OPTIMAL` and `INFEASIBLE` follow from the proven bounds alone.
+    """Why a run ended. `OPTIMAL`, `INFEASIBLE` and `UNBOUNDED` follow from proofs alone.
 
     Attributes
     ----------
@@ -16,6 +16,8 @@ class Status(StrEnum):
         The time ran out, the search met a limit, or Ctrl-C was pressed. Both bounds hold.
     INFEASIBLE
         It is proven that no answer meets the constraints.
+    UNBOUNDED
+        It is proven that a model's objective improves without end.
 
     Examples
     --------
@@ -30,3 +32,4 @@ class Status(StrEnum):
     NODE_LIMIT = "NODE_LIMIT"
     INTERRUPTED = "INTERRUPTED"
     INFEASIBLE = "INFEASIBLE"
+    UNBOUNDED = "UNBOUNDED"

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Generic, TypeVar
 
 from certlr.problems.base import MatrixProblem, Problem
-from certlr.solutions import Decomposition, LowRank
+from certlr.solutions import Assignment, Decomposition, LowRank
 from heuristics.algebra.factors import Factors
 from heuristics.arrays import Floats
 from heuristics.iterates import Loss, Point
@@ -15,7 +15,7 @@ Kind = TypeVar("Kind", bound=Problem)
 MatrixKind = TypeVar("MatrixKind", bound=MatrixProblem)
 
 #: A point in the user's own shape and units, as the checker takes it.
-Solution = LowRank | Decomposition | Floats
+Solution = LowRank | Decomposition | Assignment | Floats
 
 
 class Working(ABC, Generic[Kind, Loss, Point]):

@@ -14,7 +14,7 @@ from certlr.problems.observations import Observations
 from certlr.problems.validation import InputError
 from certlr.proof.arithmetic.ball import Unproven
 from certlr.proof.check import upper_bound
-from certlr.solutions import LowRank
+from certlr.solutions import LowRank, Solution
 from heuristics.algebra.factors import Factors, dense_svd
 from heuristics.arrays import Floats
 
@@ -24,7 +24,7 @@ NOISE = 1e-13
 ROUNDING = 1e-12
 
 
-def is_feasible(problem: Problem, solution: LowRank | Floats) -> bool:
+def is_feasible(problem: Problem, solution: Solution) -> bool:
     try:
         upper_bound(problem, solution)
     except Unproven:

@@ -50,7 +50,7 @@ def quasi_newton(
         change = new_slope - slope
         if (product := float(np.vdot(move, change))) > TINY:
             pairs.append((move, change, product))
-            stretch = product / float(np.vdot(change, precondition(change)))
+            stretch = product / (float(np.vdot(change, precondition(change))) or product)
         point, value, slope = point + move, new_value, new_slope
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from heuristics.algebra.factors import dense_svd
 from heuristics.algebra.quasi_newton import quasi_newton
 from heuristics.arrays import SMALL, Floats
-from heuristics.iterates import Context, Pace, Point
+from heuristics.iterates import Context, Pace, Point, lowered
 from relaxations.bicliques import Biclique
 from relaxations.blocks.costs import Costs
 from relaxations.blocks.families import Family
@@ -130,7 +130,7 @@ def _stages(
     """Stages without end, each with whether more of them seem to be of little use."""
 
     def enough(value: float) -> bool:
-        return value >= context.upper * (1 - AIM * context.gap) or context.budget.spent()
+        return value >= lowered(context.upper, AIM * context.gap) or context.budget.spent()
 
     squarings, before = FIRST_SQUARINGS, -math.inf
     flat = formula.start(own, squarings, context.rng)
@@ -139,7 +139,7 @@ def _stages(
         flat, gap = stage.flat, abs(context.upper - stage.at.value)
         yield stage, squarings >= DONE_SQUARINGS and not stage.at.value - before > DONE_SHARE * gap
         before = stage.at.value
-        share = CONVERGED_SHARE if gap < FAR_GAP * context.upper else DONE_SHARE
+        share = CONVERGED_SHARE if gap < FAR_GAP * abs(context.upper) else DONE_SHARE
         if not late_gain > share * gap:
             squarings = min(squarings + 1, MOST_SQUARINGS)
 

@@ -1,1 +1,1 @@
-"""What the CVXPY models share, and running one on a conic solver."""
+"""Bounds for any model in conic form, and what the CVXPY models of all problems share."""

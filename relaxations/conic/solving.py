@@ -1,26 +1,22 @@
 """Running a CVXPY model on a named solver, without trusting or being surprised by it."""
 
 import importlib.util
-import io
-import threading
 import time
 import warnings
 from collections.abc import Mapping
-from contextlib import nullcontext, redirect_stdout
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from heuristics.conic.solvers import SCS_INTERRUPTED, quietly, require_room, usable_seconds
 from heuristics.options import Unsuitable
 
 if TYPE_CHECKING:
     import cvxpy as cp
 
 SOLVERS = ("clarabel", "scs", "mosek")
-# Beyond these, CVXPY's compiler or the solver would take more memory than a laptop has.
-MAX_CONE_SIDE, MAX_INTERIOR_POINT_BYTES = 1500, 2e9
-# To SCS a time limit of 0 means none, and no solver takes an infinite one.
-LEAST_SECONDS, MOST_SECONDS = 1e-3, 1e9
-SCS_INTERRUPTED = -5
+# Beyond this, CVXPY's compiler or the solver would take more memory than a laptop has.
+MAX_CONE_SIDE = 1500
 # The options of `cvxpy.Problem.solve` that are for CVXPY's own compiler.
 COMPILING_OPTIONS = ("enforce_dpp", "ignore_dpp", "canon_backend")
 
@@ -64,17 +60,10 @@ def require_cone(side: int) -> None:
 
 
 def require_memory(model: "cp.Problem", solver: str) -> None:
-    """An interior-point solver keeps (d(d + 1)/2)² doubles for a cone of side d."""
     import cvxpy as cp
 
     sides = [c.shape[0] for c in model.constraints if isinstance(c, cp.constraints.PSD)]
-    needed = sum(8 * (side * (side + 1) / 2) ** 2 for side in sides)
-    if solver != "scs" and needed > MAX_INTERIOR_POINT_BYTES:
-        raise Unsuitable(
-            f"{solver} would need at least {needed / 1e9:.1f} GB for this model's semidefinite "
-            f"cones, past the limit of {MAX_INTERIOR_POINT_BYTES / 1e9:.0f} GB; use the solver "
-            "'structured' or 'scs'"
-        )
+    require_room(sides, solver, "'structured' or 'scs'")
 
 
 def solve_node(model: "cp.Problem", solver: str, seconds: float) -> float:
@@ -100,12 +89,10 @@ def solve_model(
     compiled, chain, inverse = model.get_problem_data(
         solver.upper(), solver_opts=dict(options), **compiling
     )
-    remaining = min(max(seconds - (time.monotonic() - started), LEAST_SECONDS), MOST_SECONDS)
+    remaining = usable_seconds(seconds - (time.monotonic() - started))
     settings = solver_settings(solver, remaining, options)
-    # SCS reports a failure on standard output even when it is told to be quiet.
-    quiet = not verbose and threading.current_thread() is threading.main_thread()
     try:
-        with warnings.catch_warnings(), redirect_stdout(io.StringIO()) if quiet else nullcontext():
+        with warnings.catch_warnings(), nullcontext() if verbose else quietly():
             warnings.filterwarnings("ignore", message="Solution may be inaccurate")
             warnings.filterwarnings("ignore", message="Optimization terminated by time limit")
             raw = chain.solve_via_data(model, compiled, warm_start, verbose, settings)

@@ -5,7 +5,7 @@ Every function in `CASES` takes a generator and returns a `Case`. None of them u
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import combinations
 from types import SimpleNamespace
@@ -26,7 +26,8 @@ class Case:
     layout: str
     #: A point's exact objective, or infinity if it is not feasible.
     objective: Callable
-    #: The optimum is at most this, by enumeration, a closed form or a planted point.
+    #: The optimum is at most this, by enumeration, a closed form or a planted point. It is −∞ if
+    #: and only if the problem is unbounded.
     ceiling: object
     #: An objective up to this may be called zero.
     negligible: object = 0
@@ -34,6 +35,8 @@ class Case:
     slack: object = 0
     #: Whether a point with a finite objective may be handed out as a solution with no caveat.
     is_solution: Callable | None = None
+    #: Further arguments of `certify`.
+    options: dict = field(default_factory=dict)
 
 
 def factors(left, right, **more):

@@ -152,8 +152,8 @@ def test_certificates_of_every_released_format_still_verify(saved):
         manifest = json.loads(archive.read("manifest.json"))
     verdict = certlr.verify(saved)
     assert verdict.valid
-    assert verdict.lower == (np.inf if manifest["lower"] is None else manifest["lower"])
-    assert verdict.lower > 0
+    assert verdict.lower == (np.inf if manifest["lower"] is None else float(manifest["lower"]))
+    assert verdict.lower > 0 or manifest["problem"] == "model"
 
 
 def test_points_and_claims_of_the_wrong_kind_are_rejected():

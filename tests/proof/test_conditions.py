@@ -31,7 +31,7 @@ def saved(name):
 def array_fields():
     for path in sorted(SAVED.glob("*.certlr")):
         witness = certlr.Certificate.load(path).witness
-        for item in fields(witness):
+        for item in fields(witness) if witness is not None else ():
             if isinstance(getattr(witness, item.name), np.ndarray):
                 yield path.stem.removeprefix("format1-"), item.name
 

@@ -11,7 +11,6 @@ from certlr.problems.base import Problem
 from certlr.problems.validation import InputError
 from certlr.proof.archive import digest, read_archive, section
 from certlr.proof.arithmetic.ball import require
-from certlr.proof.check import checker_of
 from certlr.proof.evidence import finite_double, require_floats, require_indices
 from certlr.proof.points import point_arrays, read_point
 from certlr.saving import prefixed, write_archive
@@ -28,7 +27,7 @@ class Checkpoint:
     #: The gap that the search aimed for. Its closed nodes prove no smaller one.
     gap: float
     solved: int
-    solution: Solution
+    solution: Solution | None
     frame: Frame
     arrays: dict[str, np.ndarray]
 
@@ -52,7 +51,7 @@ class Checkpoint:
         where, floors, states = (arrays[f"open_{part}"] for part in ("nodes", "floors", "states"))
         leaves = (arrays["split"][where] == LEAF).all() and len(np.unique(where)) == len(where)
         require(leaves, "its open nodes are not distinct leaves")
-        require_floats("open_floors", floors, where.shape)
+        require_floats("open_floors", np.where(floors == -np.inf, 0, floors), where.shape)
         require_indices("open_states", states, (len(where), brancher.root.nbytes), -128, 128)
         nodes = np.zeros(shape, dtype=NODE)
         for name in NODE.names or ():
@@ -98,7 +97,8 @@ def load_checkpoint(path: str | os.PathLike[str], problem: Problem) -> Checkpoin
         require(version == FORMAT, f"its format is {version!r}, and this version reads {FORMAT}")
         require(type(solved) is int and solved >= 0, "its count of nodes is not a whole number")
         gap = finite_double("its gap", gap)
-        point = read_point(checker_of(type(problem)).point_type, section("point", arrays))
+        stored = section("point", arrays)
+        point = read_point(problem, stored) if stored else None
     except Exception as error:  # Zip, JSON and NPY parsers fail on damage in many ways.
         raise InputError(
             f"{name} is damaged or is not a checkpoint for this problem: {error}"

@@ -16,8 +16,8 @@ from certlr.engine.search.workers import Done, Workers
 from certlr.problems.validation import InputError
 from certlr.proof.arithmetic.ball import Unproven
 from certlr.working.base import Kind
-from heuristics.iterates import Loss, Point
-from relaxations.branching import Brancher, Frame, Task
+from heuristics.iterates import Loss, Point, lowered
+from relaxations.branching import EMPTY, Brancher, Frame, Task
 
 # The tree must fit in a laptop's memory, and its certificate on its disk.
 MAX_TREE_BYTES = 1_000_000_000
@@ -46,6 +46,35 @@ class Branching(Generic[Kind, Loss, Point]):
     obstacle: Callable[[Loss], str | None] = lambda loss: None
     #: Whether a search is worth starting unasked.
     promising: Callable[[Run[Kind, Loss, Point]], bool] = lambda run: True
+    #: Whether the run has what a new search starts from.
+    can_start: Callable[[Run[Kind, Loss, Point]], bool] = lambda run: run.solution is not None
+
+
+def search_if_wanted(
+    run: Run[Kind, Loss, Point],
+    branching: Branching[Kind, Loss, Point] | None,
+    saved: Checkpoint | None,
+) -> None:
+    settings = run.settings
+    if branching is None or not settings.branch or run.closed:
+        return
+    if saved is not None and saved.gap > settings.gap:
+        run.note(f"The checkpoint's tree aimed at a gap of {saved.gap:g}, so a new one was begun.")
+        saved = None
+    if saved is None and (run.expired or not branching.can_start(run)):
+        return
+    if settings.branch == "auto" and not (
+        run.plain
+        and settings.solver == "auto"
+        and branching.obstacle(run.loss) is None
+        and branching.promising(run)
+        # Within rounding of 0, no bound can be told from it.
+        and (run.lower < 0 or run.upper > run.problem.rounding_level)
+    ):
+        return
+    if saved is not None:
+        run.note(f"The search resumed from {saved.path}, after {saved.solved:,} nodes.")
+    search(run, branching, saved)
 
 
 def search(
@@ -54,13 +83,17 @@ def search(
     run.begin("branch-and-bound")
     if saved is None:
         brancher = branching.brancher(run, None)
-        _Search(run, brancher, GrowingTree.from_root(brancher.root, brancher.witness_size)).go()
+        _Search(run, brancher, GrowingTree.from_root(brancher, _floor(run))).go()
         return
     try:
         brancher = branching.brancher(run, saved.frame)
         _Search(run, brancher, saved.tree(brancher)).go()
     except (Unproven, LookupError, ValueError) as error:  # Only a brancher can read its states.
         raise InputError(f"the checkpoint {saved.path} is damaged: {error}") from error
+
+
+def _floor(run: Run[Kind, Loss, Point]) -> float:
+    return run.working.scaled(run.problem.floor)
 
 
 class _Search(Generic[Kind, Loss, Point]):
@@ -106,7 +139,7 @@ class _Search(Generic[Kind, Loss, Point]):
     @property
     def _cutoff(self) -> float:
         gap = self.run.settings.gap
-        return self.run.context.upper * (1 - gap + min(SPARE_SHARE * gap, MOST_SPARE))
+        return min(lowered(self.run.context.upper, gap - min(SPARE_SHARE * gap, MOST_SPARE)), EMPTY)
 
     def _must_stop(self) -> bool:
         run, settings, tree = self.run, self.run.settings, self.tree
@@ -133,7 +166,11 @@ class _Search(Generic[Kind, Loss, Point]):
         tree = self.tree
         if not tree.open or tree.solved < self.brancher.warm_up:
             return False
-        return self._outlook.hopeless(1 - tree.open[0][0] / self._cutoff, tree.solved)
+        least, cutoff = tree.open[0][0], self._cutoff
+        if least >= cutoff or cutoff == EMPTY:
+            return False
+        gap = 1.0 if least == -math.inf else (cutoff - least) / max(abs(cutoff), abs(least))
+        return self._outlook.hopeless(gap, tree.solved)
 
     def _dispatch(self) -> bool:
         """Send the most urgent open nodes off as one task. Returns whether there were any."""
@@ -149,8 +186,8 @@ class _Search(Generic[Kind, Loss, Point]):
         floors, nodes, packed = zip(*entries, strict=True)
         states = np.frombuffer(bytearray().join(packed), dtype=np.int8).reshape(len(entries), -1)
         following = tree.open[0][0] if tree.open else floors[-1]
-        horizon = math.inf if dive else following + LOOKAHEAD * (cutoff - following)
-        worthwhile = self.run.context.upper * (1 - LEAST_GAIN)
+        horizon = math.inf if dive else (1 - LOOKAHEAD) * following + LOOKAHEAD * cutoff
+        worthwhile = lowered(self.run.context.upper, LEAST_GAIN)
         self._promised[nodes[0]] = size
         self._dived += size * dive
         self.workers.submit(
@@ -179,7 +216,9 @@ class _Search(Generic[Kind, Loss, Point]):
     def _check(self) -> None:
         budget, tree = self.run.budget, self.tree
         started = budget.elapsed
-        self.run.offer_witness(self.brancher.evidence(tree.pruned(self._cutoff)))
+        pruned = tree.pruned(self._cutoff, _floor(self.run))
+        if pruned.level > -math.inf:
+            self.run.offer_witness(self.brancher.evidence(pruned))
         self._checked = tree.solved
         self._seconds_per_witness = (budget.elapsed - started) / max(tree.witness_count, 1)
 

@@ -4,9 +4,18 @@ import heapq
 
 import numpy as np
 
-from heuristics.arrays import Bytes
 from heuristics.iterates import Point
-from relaxations.branching import LEAF, NO_WITNESS, NODE, Nodes, Subtree, Tree, Witnesses, unsolved
+from relaxations.branching import (
+    LEAF,
+    NO_WITNESS,
+    NODE,
+    Brancher,
+    Nodes,
+    Subtree,
+    Tree,
+    Witnesses,
+    unsolved,
+)
 
 # What Python spends on an open node, besides its state.
 ENTRY_BYTES = 200
@@ -25,9 +34,10 @@ class GrowingTree:
         self.open, self.solved = sorted(entries), solved
 
     @staticmethod
-    def from_root(state: Bytes, witness_size: int) -> "GrowingTree":
-        witnesses = np.zeros((0, witness_size), np.float32)  # Wider ones widen it as they join.
-        return GrowingTree(unsolved(1), witnesses, [(0.0, 0, state.tobytes())], 0)
+    def from_root(brancher: Brancher[Point], floor: float) -> "GrowingTree":
+        # Wider witnesses widen this as they join.
+        witnesses = np.zeros((0, brancher.witness_size), np.float32)
+        return GrowingTree(unsolved(1), witnesses, [(floor, 0, brancher.root.tobytes())], 0)
 
     @property
     def nodes(self) -> Nodes:
@@ -75,13 +85,13 @@ class GrowingTree:
             where, states = places[subtree.open_nodes].tolist(), map(bytes, subtree.open_states)
             self.put_back(list(zip(subtree.open_floors.tolist(), where, states, strict=True)))
 
-    def pruned(self, cutoff: float) -> Tree:
+    def pruned(self, cutoff: float, floor: float) -> Tree:
         """The least tree that proves as much.
 
         It ends wherever a node's own witness reaches the level. Above those, only witnesses that
         fixed variables are kept.
         """
-        level = min(cutoff, self._least_floor())
+        level = min(cutoff, self._least_floor(floor))
         layers, layer = [], self.nodes[:1].copy()
         while len(layer):
             layer["split"][layer["bound"] >= level] = LEAF
@@ -94,8 +104,8 @@ class GrowingTree:
         rows, uses[used] = np.unique(uses[used], return_inverse=True)
         return Tree(nodes["split"].copy(), uses, self.witnesses()[rows], level)
 
-    def _least_floor(self) -> float:
-        least, layer, floors = np.inf, self.nodes[:1], np.zeros(1)
+    def _least_floor(self, floor: float) -> float:
+        least, layer, floors = np.inf, self.nodes[:1], np.full(1, floor)
         while len(layer):
             floors, inner = np.maximum(floors, layer["bound"]), layer["split"] != LEAF
             least = min(least, floors[~inner].min(initial=np.inf))

@@ -86,6 +86,11 @@ class Ball:
         return up(np.abs(self.centre) + self.radius)
 
     @property
+    def is_zero(self) -> Booleans:
+        """Where it is known to be exactly 0."""
+        return np.asarray((self.centre == 0) & (self.radius == 0))
+
+    @property
     def T(self) -> "Ball":
         return Ball(self.centre.T, self.radius.T)
 
@@ -175,6 +180,13 @@ def scalars(terms: Iterable[Ball]) -> Ball:
     """Scalar balls as one vector."""
     terms = list(terms)
     return Ball([term.centre for term in terms], [term.radius for term in terms])
+
+
+def choose(first: Booleans, one: Ball, other: Ball) -> Ball:
+    """Entries of `one` where `first` is true, and of `other` elsewhere."""
+    return Ball(
+        np.where(first, one.centre, other.centre), np.where(first, one.radius, other.radius)
+    )
 
 
 def concatenate(parts: list[Ball]) -> Ball:

@@ -1,0 +1,1 @@
+"""Users' own CVXPY models: their limits, and their reduction to the conic form."""
