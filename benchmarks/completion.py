@@ -73,6 +73,8 @@ def completion_cmfrec() -> Rows:
     entries = data.tocoo()
     report, ours = fastest(5, _certify, data, 5, gap=1e-6, nuclear=1.0)
     yield _race("certlr: fit and proof", report.upper, report, ours, ours)
+    default, time = fastest(5, _certify, data, 5, nuclear=1.0)
+    yield _race("The same, to the default gap of 1e-4", default.upper, default, time, ours)
     plain = {"user_bias": False, "item_bias": False, "center": False, "use_float": False}
     plain |= {"precompute_for_predictions": False, "verbose": False}
     for method, use_cg in (("Cholesky", False), ("conjugate gradients", True)):

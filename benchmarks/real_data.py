@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import io, sparse
 
+import certlr
 from benchmarks.harness import data_file
 
 
@@ -56,6 +57,31 @@ def jester() -> tuple[sparse.coo_array, sparse.coo_array]:
 def escalator() -> Any:
     """One column for each frame, scaled to [0, 1]."""
     return io.loadmat(data_file("matlab/escalator_data.mat"))["X"] / 255
+
+
+def ratings(name: str) -> tuple[sparse.coo_array, sparse.coo_array]:
+    """The ratings to fit, and every tenth line of the file, which is held out."""
+    if name == "Douban":
+        entries = certlr.read(data_file("matlab/douban-v73.mat"), variable="M", missing=0).data
+        frame = pd.DataFrame({0: entries.rows, 1: entries.columns, 2: entries.values})
+    elif name == "FilmTrust":
+        frame = pd.read_csv(data_file("ratings/filmtrust.txt"), sep=" ", header=None)
+        frame = frame.drop_duplicates([0, 1], keep="last")
+    else:
+        frame = pd.read_csv(data_file("ratings/ml-latest-small/ratings.csv"))
+    rows, columns = (pd.factorize(frame.iloc[:, at], sort=True)[0] for at in (0, 1))
+    entries = sparse.coo_array((frame.iloc[:, 2].to_numpy(float), (rows, columns)))
+    return split(entries, np.arange(len(frame)) % 10 == 9)
+
+
+def split(entries: sparse.coo_array, held: Any) -> tuple[sparse.coo_array, sparse.coo_array]:
+    kept, others = (
+        sparse.coo_array(
+            (entries.data[part], (entries.row[part], entries.col[part])), entries.shape
+        )
+        for part in (~held, held)
+    )
+    return kept, others
 
 
 def portfolio(name: str) -> tuple[Any, Any]:

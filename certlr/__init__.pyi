@@ -3,6 +3,7 @@ from . import estimators as estimators
 from . import plots as plots
 from .api.certification import certify as certify
 from .api.comparison import compare as compare
+from .api.completing.complete import complete as complete
 from .api.cross_validation import bi_cross_validate as bi_cross_validate
 from .api.many import certify_many as certify_many
 from .api.methods import methods as methods

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from certlr.problems.base import MatrixProblem
 from certlr.problems.validation import InputError
 from certlr.proof.archive import digest
 from certlr.proof.arithmetic.ball import Unproven
 from certlr.proof.check import checker_of, relative_gap
 from certlr.proof.claim import FORMAT, MINUS_INFINITY, Claim, read_claim, require_proven
 from certlr.proof.points import point_arrays
+from certlr.saved_labels import SECTION, label_arrays, with_labels
 from certlr.saving import prefixed, write_archive
 
 SAVED_INFINITIES = {math.inf: None, -math.inf: MINUS_INFINITY}
@@ -46,6 +48,8 @@ class Certificate(Claim):
         """Write the certificate. A failure leaves any file already at `path` as it was."""
         data = self.problem.arrays()
         arrays = prefixed("data", data)
+        if isinstance(self.problem, MatrixProblem):
+            arrays |= prefixed(SECTION, label_arrays(self.problem.data.labels))
         if self.point is not None:
             arrays |= prefixed("point", point_arrays(self.point))
         witness = None
@@ -70,7 +74,7 @@ class Certificate(Claim):
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Certificate":
         """Read a certificate without checking its claim. Raises `InputError` if it is damaged."""
-        return cls(**vars(read_claim(path)))
+        return cls(**vars(with_labels(read_claim(path), path)))
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,9 @@ from certlr.extras import optional
 
 optional("sklearn", "sklearn", "certlr.estimators")
 
-from certlr.api.estimators import LowRankImputer, RobustPCA, SparseRegressor  # noqa: E402
+from certlr.api.estimators.imputer import LowRankImputer  # noqa: E402
+from certlr.api.estimators.regression import SparseRegressor  # noqa: E402
+from certlr.api.estimators.robust_pca import RobustPCA  # noqa: E402
+from certlr.api.estimators.tuned_imputer import LowRankImputerCV  # noqa: E402
 
-__all__ = ["LowRankImputer", "RobustPCA", "SparseRegressor"]
+__all__ = ["LowRankImputer", "LowRankImputerCV", "RobustPCA", "SparseRegressor"]

@@ -11,6 +11,9 @@ from certlr.inputs.types import Floats, Integers
 from certlr.problems.observations import Observations, observe
 from certlr.problems.zero import CONSTANT_SHARE
 
+# Data with at least this share of their cells are a table.
+TABLE_SHARE = 0.3
+
 
 def from_dense(table: Floats, labels: Labels) -> Observations:
     """The entries of a table that are not NaN."""
@@ -74,3 +77,9 @@ def standardize(data: Any, *, scale: bool = True) -> Observations:
     values = centred / spread[columns]
     repeats = None if table.repeats is None else (table.repeats[0], values[table.count :])
     return replace(table, values=values[: table.count], labels=labels, repeats=repeats)
+
+
+def is_table(data: Observations) -> bool:
+    """Sparser data are taken for ratings, whose columns share one scale."""
+    cells = np.count_nonzero(data.row_counts) * np.count_nonzero(data.column_counts)
+    return bool(data.count >= TABLE_SHARE * cells)

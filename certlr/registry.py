@@ -32,7 +32,7 @@ def part_of(name: str, part: Part) -> Any:
 register(
     "completion",
     problem="certlr.problems.completion:MatrixCompletion",
-    checker="certlr.proof.bounds.completion:CHECKER",
+    checker="certlr.proof.weighted.checker:CHECKER",
     strategy="certlr.strategies.completion:STRATEGY",
     warnings="certlr.reporting.warnings.matrices:of_completion",
     command="certlr.cli.completion:command",

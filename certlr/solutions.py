@@ -61,15 +61,43 @@ class LowRank:
         """The width of the factors, which the true rank cannot exceed."""
         return int(self.left.shape[1])
 
+    @property
+    def whole(self) -> "LowRank":
+        """Factors of the whole fit, with any offsets."""
+        return self
+
     def dense(self) -> Floats:
         require_dense(self.shape, "the solution", "use .at(rows, columns), .left and .right")
-        return self.left @ self.right.T
+        return self.whole.left @ self.whole.right.T
 
     def at(self, rows: ArrayLike, columns: ArrayLike) -> Floats:
         """The entries at pairs of positions, which broadcast as in NumPy indexing."""
-        left, right = self.left[np.asarray(rows)], self.right[np.asarray(columns)]
+        left, right = self.whole.left[np.asarray(rows)], self.whole.right[np.asarray(columns)]
         entries: Floats = np.einsum("...k,...k->...", left, right)
         return entries
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OffsetFit(LowRank):
+    """mean + row_offsets[i] + column_offsets[j] + X, in which `left @ right.T` is X alone."""
+
+    _: KW_ONLY
+    mean: float
+    row_offsets: Floats
+    column_offsets: Floats
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for offsets, side in zip((self.row_offsets, self.column_offsets), self.shape, strict=True):
+            if offsets.dtype != np.float64 or offsets.shape != (side,):
+                raise InputError("there must be one float64 offset for each row and each column")
+            offsets.flags.writeable = False
+
+    @cached_property
+    def whole(self) -> LowRank:
+        left = np.column_stack([self.left, self.row_offsets, np.ones(self.shape[0])])
+        right = [self.right, np.ones(self.shape[1]), self.column_offsets + self.mean]
+        return LowRank(left, np.column_stack(right), self.labels)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

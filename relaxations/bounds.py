@@ -50,3 +50,5 @@ class Bound(Generic[Loss, Point]):
     pace: Pace = field(default_factory=Pace)
     #: Whether `solve` begins from `context.best`, so that a fit must come first.
     needs_fit: bool = False
+    #: Whether `solve` gets the whole run in the place of the loss, to start another within it.
+    takes_run: bool = False

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import replace
 
 import pytest
-from campaign import BLOCK_KINDS, MODEL_KINDS, Mix, Unsound, examine, judging
+from campaign import BLOCK_KINDS, MODEL_KINDS, WEIGHTED_KINDS, Mix, Unsound, examine, judging
 
 from certlr.problems import ConicProblem, Problem
 from certlr.proof.conic import lagrangian, points
@@ -33,6 +33,14 @@ def test_a_slice_of_the_campaign_on_blocks(kind):
     counts = sum((examine(kind, seed, mix) for seed in range(8)), Counter())
     assert counts["spoiled witnesses"] > 30
     assert counts["optimal"] > 0
+
+
+@pytest.mark.parametrize("kind", WEIGHTED_KINDS)
+def test_a_slice_of_the_campaign_on_weighted_completions(kind):
+    counts = run_slice(kind, 14, Mix(points=8, witnesses=15, claims=2))
+    assert counts[kind.removeprefix("completion/")] > 3
+    assert counts["spoiled witnesses"] > 30
+    assert counts["optimal"] > 14
 
 
 #: For each kind of model, its count of instances and what they must meet.
@@ -93,7 +101,10 @@ def test_a_lax_level_of_zero_is_found(monkeypatch):
     [
         ("completion", "upper_bound", lambda bound: bound * (1 - 1e-12), "below the objective"),
         ("sparse-regression", "lower_bound", lambda bound: bound * (1 + 1e-6), "above the optimum"),
-        *((kind, "lower_bound", lambda bound: bound * 1.01, "above the") for kind in BLOCK_KINDS),
+        *(
+            (kind, "lower_bound", lambda bound: bound * 1.01, "above the")
+            for kind in (*BLOCK_KINDS, *WEIGHTED_KINDS)
+        ),
         ("min-rank", "lower_bound", lambda bound: bound + 1, "above the optimum"),
         ("sensing", "lower_bound", lambda _: math.inf, "INFEASIBLE of a feasible"),
         ("model", "lower_bound", lambda _: math.inf, "INFEASIBLE of a feasible"),

@@ -94,7 +94,7 @@ def certify(
     """
     posed = pose(problem)
     problem = posed.problem
-    strategy = choices.strategy_of(type(problem))
+    strategy = choices.strategy_for(problem)
     working = strategy.working(problem)
     settings = Settings(
         gap=non_negative("gap", gap),
@@ -113,9 +113,9 @@ def certify(
     with watching(progress) as watch, choices.refusals_as_input_errors():
         run = Run(working, settings, watch=watch)
         if heuristic is not None:
-            run.heuristic = choices.heuristic_for(posed, run, strategy, heuristic)
+            run.heuristic = choices.heuristic_for(posed, run, heuristic)
         if relaxation is not None:
-            run.relaxation = choices.relaxation_for(strategy, run.loss, relaxation)
+            run.relaxation = choices.relaxation_for(problem, run.loss, relaxation)
         run.offer(working.zero())
         if saved is not None:
             run.offer_solution(saved.solution)
@@ -158,6 +158,8 @@ def _with_search_decided(
         return settings
     if branch is False:
         obstacle: str | None = "branch is False"
+    elif strategy.branching is None and strategy.peculiarity is not None:
+        obstacle = f"the search's options are not for {strategy.peculiarity(problem)}"
     elif strategy.branching is None:
         obstacle = f"{problem.name} has no branch-and-bound"
     else:

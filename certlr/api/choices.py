@@ -45,17 +45,29 @@ def strategy_of(kind: type[object]) -> SomeStrategy:
     return strategy
 
 
-def named(noun: str, name: object, methods: Sequence[Method]) -> Method:
-    by_name = {method.name: method for method in methods}
+def strategy_for(problem: Problem) -> SomeStrategy:
+    strategy = strategy_of(type(problem))
+    return strategy.instead(problem) or strategy
+
+
+def named(
+    noun: str, name: object, problem: Problem, among: Callable[[SomeStrategy], Sequence[Method]]
+) -> Method:
+    strategy = strategy_for(problem)
+    by_name = {method.name: method for method in among(strategy)}
+    is_lacking = name in [
+        method.name for method in among(strategy_of(type(problem))) if method.name not in by_name
+    ]
+    if is_lacking and strategy.peculiarity is not None:
+        cause, offered = strategy.peculiarity(problem), ", ".join(by_name)
+        raise InputError(f"the {noun} {name} does not take {cause}; choose from {offered}")
     return by_name[one_of(noun, name, by_name)]
 
 
-def heuristic_for(
-    posed: Posed, run: SomeRun, strategy: SomeStrategy, chosen: object
-) -> Heuristic[object, object]:
+def heuristic_for(posed: Posed, run: SomeRun, chosen: object) -> Heuristic[object, object]:
     """A heuristic by name, or the caller's function of the problem as one."""
     if not callable(chosen):
-        return named("heuristic", chosen, strategy.heuristics)
+        return named("heuristic", chosen, posed.problem, lambda strategy: strategy.heuristics)
     name = name_of(chosen)
 
     def solve(loss: object, context: object) -> Iterates[object]:
@@ -81,8 +93,8 @@ def name_of(method: object) -> str:
     return getattr(function, "__name__", type(function).__name__)
 
 
-def relaxation_for(strategy: SomeStrategy, loss: object, name: object) -> Bound[object, object]:
-    family = named("relaxation", name, strategy.relaxations)
+def relaxation_for(problem: Problem, loss: object, name: object) -> Bound[object, object]:
+    family = named("relaxation", name, problem, lambda strategy: strategy.relaxations)
     if (obstacle := family.obstacle(loss)) is not None:
         raise InputError(f"the {name} relaxation does not apply: {obstacle}")
     return family

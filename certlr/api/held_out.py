@@ -7,16 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from certlr.api.choices import strategy_of
+from certlr.api.choices import strategy_for
 from certlr.engine.run import Run, Settings
 from certlr.engine.steps import run_heuristic
 from certlr.inputs.labels import Labels
 from certlr.preparation import from_triples
-from certlr.problems import CompressedSensing, SparseRegression
+from certlr.problems import CompressedSensing, MatrixCompletion, SparseRegression
 from certlr.problems.base import MatrixProblem, Problem
 from certlr.problems.linear import LinearProblem
+from certlr.problems.observations import Observations
 from certlr.problems.validation import InputError
-from heuristics.arrays import Booleans, Floats
+from heuristics.arrays import Booleans, Floats, Integers
 
 # A fold holds out one of this many parts of the data.
 PARTS = 10
@@ -34,18 +35,23 @@ class Fold(NamedTuple):
 def folds_of(problem: Problem, count: int, seed: int) -> list[Fold]:
     """Each holds out a different tenth of the entries, or of the rows of a linear system."""
     size = problem.data.count if isinstance(problem, MatrixProblem) else problem.observed
-    if count > PARTS or (count and size < max(count, 2)):
-        raise InputError(f"folds may be at most {PARTS}, and at most the number of observations")
-    parts = np.random.default_rng(seed).permutation(size) % PARTS
+    parts = held_parts(size, count, seed)
     if isinstance(problem, LinearProblem):
         return [_without_rows(problem, parts == part) for part in range(count)]
     assert isinstance(problem, MatrixProblem)
     return [_without_entries(problem, parts == part) for part in range(count)]
 
 
+def held_parts(size: int, count: int, seed: int) -> Integers:
+    """The tenth that each observation is in, of which `count` are to be held out."""
+    if count > PARTS or (count and size < max(count, 2)):
+        raise InputError(f"folds may be at most {PARTS}, and at most the number of observations")
+    return np.random.default_rng(seed).permutation(size) % PARTS
+
+
 def held_out_error(problem: Problem, folds: list[Fold], seconds: float, seed: int) -> float:
     """The root mean squared error over all folds, or infinity if one of them has no fit."""
-    strategy, errors = strategy_of(type(problem)), []
+    strategy, errors = strategy_for(problem), []
     for fold in folds:
         working = strategy.working(fold.training(problem))
         run = Run(working, Settings(FIT_GAP, seconds / len(folds), seed))
@@ -63,15 +69,23 @@ def with_parameters(problem: Problem, parameters: dict[str, object]) -> Problem:
     return changed
 
 
+def without_entries(data: Observations, held: Booleans) -> Observations:
+    kept = ~data.per_sample(held)
+    rows, columns = data.per_sample(data.rows)[kept], data.per_sample(data.columns)[kept]
+    return from_triples(data.shape, rows, columns, data.sample_values[kept], data.labels, "keep")
+
+
 def _without_entries(problem: MatrixProblem, held: Booleans) -> Fold:
-    data = problem.data
-    rows, columns = data.per_sample(data.rows), data.per_sample(data.columns)
-    held = data.per_sample(held)
-    values = data.sample_values
-    kept = from_triples(data.shape, rows[~held], columns[~held], values[~held], data.labels, "keep")
+    data, samples = problem.data, problem.data.per_sample(held)
+    rows, columns = data.per_sample(data.rows)[samples], data.per_sample(data.columns)[samples]
+    values, roots = data.sample_values[samples], np.ones(1)
+    kept: dict[str, Any] = {"data": without_entries(data, held)}
+    if isinstance(problem, MatrixCompletion) and problem.weights is not None:
+        kept["weights"] = problem.weights[~held]
+        roots = np.sqrt(problem.weights[held] / problem.weights.mean())
     return Fold(
-        lambda whole: replace(whole, data=kept),
-        lambda solution: solution.at(rows[held], columns[held]) - values[held],
+        lambda whole: replace(whole, **kept),
+        lambda solution: roots * (solution.at(rows, columns) - values),
     )
 
 

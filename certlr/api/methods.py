@@ -53,7 +53,7 @@ def methods(problem: "Given | type") -> Methods:
         families = strategy.relaxations
     else:
         posed = pose(problem).problem
-        strategy = choices.strategy_of(type(posed))
+        strategy = choices.strategy_for(posed)
         loss = strategy.working(posed).loss
         families = [family for family in strategy.relaxations if family.obstacle(loss) is None]
     return Methods(
@@ -119,9 +119,9 @@ def run_alone(
     posed: Posed, method: object, settings: Settings, options: Mapping[str, object]
 ) -> tuple[SomeRun, list[float]]:
     """The finished run of one heuristic, and its objective after each iteration."""
-    strategy = choices.strategy_of(type(posed.problem))
+    strategy = choices.strategy_for(posed.problem)
     run, history = Run(strategy.working(posed.problem), replace(settings, gap=SOLVE_GAP)), []
-    heuristic = choices.heuristic_for(posed, run, strategy, method)
+    heuristic = choices.heuristic_for(posed, run, method)
     options = choices.checked_options(heuristic.name, heuristic.solve, options)
     with choices.refusals_as_input_errors(), run.interruptible():
         history = run_heuristic(run, heuristic, 1.0, **options)

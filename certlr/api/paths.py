@@ -7,7 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from certlr.api.certification import certify
-from certlr.api.choices import strategy_of
+from certlr.api.choices import strategy_for
 from certlr.api.held_out import folds_of, held_out_error, with_parameters
 from certlr.engine.remote import spread
 from certlr.inputs.errors import one_of
@@ -74,8 +74,8 @@ def certify_path(
     """
     import pandas as pd
 
-    grid = strategy_of(type(problem)).grid(problem)
-    one_of("parameter", parameter, problem.parameters())
+    grid = strategy_for(problem).grid(problem)
+    one_of("parameter", parameter, problem.parameter_names())
     if values is None and parameter not in grid:
         raise InputError(f"there are no default values for {parameter}; pass some")
     for name in ("candidate", "checkpoint", "start"):

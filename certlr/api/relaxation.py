@@ -53,9 +53,9 @@ class Relaxation:
 
     def __init__(self, problem: Problem, name: str, options: Mapping[str, object]) -> None:
         self.problem, self.name = problem, name
-        self._strategy = choices.strategy_of(type(problem))
+        self._strategy = choices.strategy_for(problem)
         self._working = self._strategy.working(problem)
-        self._family = choices.relaxation_for(self._strategy, self._working.loss, name)
+        self._family = choices.relaxation_for(self.problem, self._working.loss, name)
         takes_options = self._family.model or self._family.solve
         assert takes_options is not None
         self._options = choices.checked_options(name, takes_options, options)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from certlr.api.choices import seconds, strategy_of
+from certlr.api.choices import seconds, strategy_for
 from certlr.api.held_out import folds_of, held_out_error, with_parameters
 from certlr.inputs.errors import one_of
 from certlr.problems.base import Problem
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 SETTING_SHARE = 0.1
 # Errors within this factor of the least are a tie, which the simplest setting wins.
 TIE = 1.002
+FOLDS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ def tune(
     grid: Mapping[str, Sequence[object]] | None = None,
     *,
     fixed: Sequence[str] = (),
-    folds: int = 5,
+    folds: int = FOLDS,
     seed: int = 0,
     time_limit: float = 60.0,
     progress: bool | None = None,
@@ -81,9 +82,9 @@ def tune(
     """
     import pandas as pd
 
-    strategy = strategy_of(type(problem))
+    strategy = strategy_for(problem)
     grid = {
-        one_of("parameter", name, problem.parameters()): list(values)
+        one_of("parameter", name, problem.parameter_names()): list(values)
         for name, values in (strategy.grid(problem) if grid is None else grid).items()
         if name not in fixed
     }

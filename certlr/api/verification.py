@@ -14,6 +14,11 @@ FilePath = str | os.PathLike[str]
 #: The arrays that a problem may take from a further file.
 FROM_OTHER_FILES = {"features", "measurements", "side", "target", "weights"}
 
+READ_AS_RELEASED = "The file gives its data as certlr 0.1.0 read it, and is now read differently."
+OWN_METRIC = (
+    "Its metric comes from no file, and is part of the problem as the certificate states it."
+)
+
 
 class Uncompared(Verdict):
     """The bounds hold, but the files could not be read, so nothing is known about the data."""
@@ -81,6 +86,11 @@ def _about(verdict: Verdict, stored: Problem, given: Problem) -> Verdict:
     return verdict if one == other else Verdict(False, "its bounds hold, but for another problem")
 
 
+def _with_caveat(verdict: Verdict, note: str) -> Verdict:
+    caveat = note if verdict.caveat is None else f"{verdict.caveat} {note}"
+    return replace(verdict, reason=f"{verdict.reason}. {note}", caveat=caveat)
+
+
 def _compared(verdict: Verdict, certificate: Certificate, paths: list[FilePath]) -> Verdict:
     from certlr.files.sources import Source
 
@@ -97,12 +107,11 @@ def _compared(verdict: Verdict, certificate: Certificate, paths: list[FilePath])
         expected = dict(stored)
         if "weights" not in found and "weights" in stored and (stored["weights"] == 1).all():
             del expected["weights"]
+        notes = [] if rules == source.rules[0] else [READ_AS_RELEASED]
+        if "metric" not in found and expected.pop("metric", None) is not None:
+            notes.append(OWN_METRIC)
         if digest(found) == digest(expected):
-            if rules == source.rules[0]:
-                return verdict
-            note = "The file gives its data as certlr 0.1.0 read it, and is now read differently."
-            caveat = note if verdict.caveat is None else f"{verdict.caveat} {note}"
-            return replace(verdict, reason=f"{verdict.reason}. {note}", caveat=caveat)
+            return _with_caveat(verdict, " ".join(notes)) if notes else verdict
         lacking = (set(expected) - set(found)) & FROM_OTHER_FILES
         if lacking and digest(found) == digest(
             {k: v for k, v in expected.items() if k not in lacking}

@@ -6,16 +6,18 @@ import sys
 from collections.abc import Iterator
 from contextlib import redirect_stderr
 from pathlib import Path
-from typing import TYPE_CHECKING, TextIO, cast
+from typing import TYPE_CHECKING, Any, TextIO, cast
 
 import click
 
+from certlr.cli.ranges import range_option
 from certlr.cli.terminal import (
     DATA_FILE,
     EXISTING_FILE,
     EXIT_CLOSED_PIPE,
     EXIT_INTERRUPTED,
     EXIT_INVALID,
+    NEW_FILE,
     BadInput,
     Remarks,
     say,
@@ -154,6 +156,30 @@ def _account(verdict: "Verdict", data: tuple[Path, ...]) -> Iterator[str]:
         yield "  data      not compared with the source; pass --data FILE to do so"
     if verdict.caveat is not None:
         yield f"  note      {verdict.caveat}"
+
+
+@main.command()
+@click.argument("certificate", type=EXISTING_FILE)
+@click.argument("pairs", type=DATA_FILE, required=False)
+@click.option("--top", type=click.IntRange(1), help="Give each row's best unobserved columns.")
+@click.option("--row", "rows", multiple=True, help="With --top: only this row; repeat for each.")
+@range_option
+@click.option("--output", type=NEW_FILE, help="Write the predictions here.  [default: print]")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@click.option("--columns", help="The two columns of PAIRS, as in user,item.  [default: detect]")
+@click.option(
+    "--header/--no-header", default=None, help="Whether PAIRS has one.  [default: detect]"
+)
+@click.option("--delimiter", help="One character, tab, space or ::.  [default: detect]")
+@click.option("--encoding", help="Such as utf-8 or cp1250.  [default: detect]")
+def predict(certificate: Path, pairs: Path | None, **options: Any) -> None:
+    """Predict from a saved certificate, by label and in the table's own units.
+
+    PAIRS has a row's label and a column's label on each line. Give it or --top.
+    """
+    from certlr.cli.predicting import run_prediction
+
+    run_prediction(certificate, pairs, **options)
 
 
 @main.command()

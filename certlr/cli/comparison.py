@@ -16,8 +16,8 @@ from certlr.reporting.text import gap_text, rounded_down, rounded_up
 ROW = "{:<22} {:<11} {:>14} {:>8} {:>9}"
 #: The options of `certify` that are about one answer, or about a search.
 UNUSED = (
-    *("tune", "clip", "fit", "fill_all", "gap", "heuristic", "relaxation", "solver", "progress"),
-    *("branch", "node_limit", "patience", "workers", "scheduler"),
+    *("tune", "clip", "limits", "fit", "fill_all", "gap", "heuristic", "relaxation", "solver"),
+    *("progress", "branch", "node_limit", "patience", "workers", "scheduler"),
 )
 OPTIONS = [
     click.Option(

@@ -1,6 +1,7 @@
 """What the commands that fill the gaps in a table share."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from certlr.cli.options import FillingOptions
 from certlr.cli.outputs import Delivery
 from certlr.cli.terminal import tell
 from certlr.files import Table
+from certlr.files.pairs import key_names
 from certlr.problems import (
     InductiveCompletion,
     MatrixCompletion,
@@ -21,27 +23,42 @@ from certlr.problems import (
     SparsePlusLowRank,
 )
 from certlr.problems.validation import Floats, InputError
-from certlr.reporting.fills import undetermined
+from certlr.reporting.fills import Clip, undetermined
 from certlr.reporting.report import GapReport
 from certlr.reporting.text import counted
+from certlr.reporting.tuning import Tuning
 
 
 def read(
-    file: Path, options: FillingOptions, side: Path | None = None, written: Path | None = None
+    file: Path,
+    options: FillingOptions,
+    side: Path | None = None,
+    written: Sequence[Path | None] = (),
+    others: Sequence[Path | None] = (),
 ) -> Table:
-    """Check the paths, among them any of `side` information and one more `written`, and read."""
+    """Check the paths, with those of `side` information, `others` to read and more to write."""
     output = options["output"]
     flags = {"clip": options["clip"], "fit": options["fit"], "fill-all": options["fill_all"]}
     for flag, is_given in flags.items():
         if is_given and output is None:
             raise InputError(f"--{flag} is about what is written, so it needs --output")
-    if options["clip"] and options["fit"]:
-        raise InputError("--clip limits fills, and --fit writes the fit as it is; give one")
-    outputs.require_writable([written], [file, side], options)
+    if options["limits"] is not None:
+        if options["clip"]:
+            raise InputError("--clip takes each column's range, and --range is your own; give one")
+        if not (output or options["certificate"] or options["tune"]):
+            raise InputError("--range limits fills and predictions; pass --output or --certificate")
+    if clip_of(options) and options["fit"]:
+        flag = "--clip" if options["clip"] else "--range"
+        raise InputError(f"{flag} limits fills, and --fit writes the fit as it is; give one")
+    outputs.require_writable(written, [file, side, *others], options)
     table = inputs.read(file, options, has_side=side is not None)
     if output is not None:
         table.require_writable(output)
     return table
+
+
+def clip_of(options: FillingOptions) -> Clip:
+    return options["limits"] or bool(options["clip"])
 
 
 def run(problem: Problem, table: Table, options: FillingOptions) -> None:
@@ -52,9 +69,17 @@ def run(problem: Problem, table: Table, options: FillingOptions) -> None:
         deliver(delivery, report, files, options)
 
 
-def solve(problem: Problem, files: Inputs, options: FillingOptions) -> GapReport:
+def solve(
+    problem: Problem, files: Inputs, options: FillingOptions, tuning: Tuning | None = None
+) -> GapReport:
+    """The certificate also records what `certlr predict` needs."""
     candidate = inputs.read_candidate(options["candidate"], files.main)
-    return solving.solve(problem, files, options, candidate)
+    report = solving.solve(problem, files, options, candidate, tuning)
+    further = {"keys": key_names(files.main), "range": list(options["limits"] or ())}
+    source = dict(report.certificate.source or {}) | {
+        name: part for name, part in further.items() if part
+    }
+    return replace(report, certificate=replace(report.certificate, source=source))
 
 
 def deliver(
@@ -68,7 +93,7 @@ def deliver(
     delivery.present(report, options, files, lines=lines)
     if (output := options["output"]) is not None:
         with delivery.attempt(f"the table to {output}"):
-            clip, fit, fill_all = options["clip"], options["fit"], options["fill_all"]
+            clip, fit, fill_all = clip_of(options), options["fit"], options["fill_all"]
             write_filled(report, files.main, output, clip=clip, fit=fit, fill_all=fill_all)
 
 
@@ -77,7 +102,7 @@ def write_filled(
     table: Table,
     output: Path,
     *,
-    clip: bool = False,
+    clip: Clip = False,
     fit: bool = False,
     fill_all: bool = False,
 ) -> None:

@@ -38,7 +38,7 @@ def command(
     rank = solving.needed("rank", rank, options)
     if new_columns is not None and (options["center"] or options["standardize"]):
         raise InputError("--new-columns cannot undo centring, since a new column has no mean yet")
-    table = filling.read(file, options, features, new_columns)
+    table = filling.read(file, options, features, [new_columns])
     known = None if features is None else inputs.read_companion(features, table, "features", 1)
     names, unseen = ([], None) if known is None else known.unmatched()
     if new_columns is not None:

@@ -12,6 +12,7 @@ from certlr.cli.terminal import tell
 from certlr.files import Purpose, ReadOptions, Table, read_table, writing
 from certlr.files.companions import Companion
 from certlr.files.table import with_empty_columns
+from certlr.files.weights import EntryWeights
 from certlr.problems.validation import Floats, InputError
 from certlr.reporting.fills import undetermined
 from certlr.reporting.report import GapReport
@@ -33,7 +34,7 @@ class Inputs:
     """Sources that are tables."""
 
     main: Table
-    companions: Sequence[Companion] = ()
+    companions: Sequence[Companion | EntryWeights] = ()
 
     @property
     def tables(self) -> list[Table]:

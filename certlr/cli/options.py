@@ -9,6 +9,7 @@ from typing import NotRequired, TypedDict
 import click
 
 from certlr.api.choices import SOLVER_NAMES
+from certlr.cli.ranges import Range, range_option
 from certlr.cli.terminal import DATA_FILE, NEW_FILE
 from certlr.inputs.entries import DUPLICATE_RULES
 
@@ -52,6 +53,7 @@ class Options(TypedDict):
 
 class FillingOptions(Options):
     clip: bool
+    limits: Range | None
     fit: bool
     fill_all: bool
 
@@ -138,6 +140,7 @@ fill_all_option = click.option(
 filling_options = together(
     click.option("--output", type=NEW_FILE, help="Write the filled table here."),
     click.option("--clip", is_flag=True, help="Keep written fills within their column's range."),
+    range_option,
     click.option("--fit", is_flag=True, help="Write the fit in every cell, not only in the gaps."),
     fill_all_option,
     click.option("--candidate", type=DATA_FILE, help="Grade this fit, laid out like FILE."),

@@ -34,7 +34,7 @@ def command(
     NUCLEAR·‖X‖_*, with rank at most RANK.
     """
     rank = solving.needed("rank", rank, options)
-    table = filling.read(file, options, side, predictions)
+    table = filling.read(file, options, side, [predictions])
     targets = inputs.read_companion(side, table, "side")
     outputs.require_room(predictions, *targets.values.shape)
     problem = PredictiveCompletion(

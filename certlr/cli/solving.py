@@ -1,5 +1,6 @@
 """The solve itself, as every `certlr certify` subcommand runs it."""
 
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import click
@@ -9,9 +10,11 @@ from certlr.cli import comparison, sweeps
 from certlr.cli.executors import executor_of
 from certlr.cli.inputs import Sources
 from certlr.cli.options import Options
+from certlr.cli.tuning import on_grid
 from certlr.problems import Problem
 from certlr.problems.validation import Floats, InputError
 from certlr.reporting.report import GapReport
+from certlr.reporting.tuning import Tuning
 
 Number = TypeVar("Number", int, float)
 SOLVING = ("gap", "time_limit", "seed", "heuristic", "relaxation", "solver", "progress")
@@ -19,19 +22,27 @@ SEARCHING = ("node_limit", "patience", "checkpoint")
 
 
 def solve(
-    problem: Problem, files: Sources, options: Options, candidate: Floats | None
+    problem: Problem,
+    files: Sources,
+    options: Options,
+    candidate: Floats | None,
+    tuning: Tuning | None = None,
 ) -> GapReport:
-    """Certify, and record in the certificate where the data came from."""
+    """Certify, and record in the certificate where the data came from.
+
+    With --tune the parameters are first chosen on a grid, unless a `tuning` chose them already.
+    """
     if "heuristics" in options:
         comparison.print_comparison(problem, files, options, candidate)
         raise click.exceptions.Exit(0)
-    problem = sweeps.tuned(problem, options) if options["tune"] else problem
+    if options["tune"] and tuning is None:
+        problem, tuning = on_grid(problem, options)
     with executor_of(options["workers"], options["scheduler"]) as executor:
         if sweeps.swept(options):
             sweeps.print_path(problem, files, options, settings(options) | {"executor": executor})
             raise click.exceptions.Exit(0)
         report = certify(problem, executor=executor, candidate=candidate, **settings(options))
-        return files.recorded_in(report)
+        return files.recorded_in(replace(report, tuning=tuning))
 
 
 def needed(name: str, value: Number | None, options: Options) -> Number:

@@ -5,18 +5,16 @@ import math
 from typing import Any
 
 import click
-from click.core import ParameterSource
 
 from certlr.api.paths import certify_path
-from certlr.api.tuning import tune
 from certlr.cli.inputs import Sources
 from certlr.cli.options import Options, variant_of
-from certlr.cli.terminal import NEW_FILE, say, tell
+from certlr.cli.terminal import NEW_FILE, say
 from certlr.problems import Problem
 from certlr.problems.validation import InputError
-from certlr.reporting.text import counted, gap_text, rounded_down, rounded_up
+from certlr.reporting.text import gap_text, rounded_down, rounded_up
 
-ABOUT_ONE_ANSWER = ("tune", "candidate", "clip", "fit", "fill_all")
+ABOUT_ONE_ANSWER = ("tune", "candidate", "clip", "limits", "fit", "fill_all")
 ROW = "{:>14} {:>13} {:>13} {:>8}  {:<12} {:>14}"
 SWEEP_OPTIONS = [
     click.Option(["--over"], required=True, help="The parameter to sweep, such as nuclear."),
@@ -59,25 +57,6 @@ def print_path(
     for title, among in (("overall", scored), ("with a proof", scored[scored.status == "OPTIMAL"])):
         for value, error in among[[name, "held_out_error"]].to_numpy()[:1]:
             say(f"Best {title}: {name} {value:g}, error {error:.5g}.")
-
-
-def tuned(problem: Problem, options: Options) -> Problem:
-    """Parameters that the command line gave stay as they are."""
-    source = click.get_current_context().get_parameter_source
-    fixed = [name for name in problem.parameters() if source(name) is ParameterSource.COMMANDLINE]
-    result = tune(
-        problem,
-        fixed=fixed,
-        seed=options["seed"],
-        time_limit=options["time_limit"],
-        progress=options["progress"],
-    )
-    chosen = " ".join(
-        f"--{name.replace('_', '-')} {value:g}" for name, value in result.chosen.items()
-    )
-    tried, error = counted(len(result.scores), "setting"), result.scores.held_out_error.min()
-    tell(f"Cross-validation on {tried} chose {chosen} (held-out RMSE {error:.4g}).")
-    return result.problem
 
 
 def _numbers(text: str | None) -> list[float] | None:

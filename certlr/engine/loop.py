@@ -7,8 +7,8 @@ from certlr.engine.run import Run
 from certlr.working.base import Kind
 from heuristics.iterates import DESCENT_ENDED, Evidence, Iterate, Iterates, Loss, Pace, Point, Stall
 
-# A rising bound is checked this often, so that progress shows and a second Ctrl-C loses little;
-# but no more often than this multiple of the time that a check takes.
+# Bounds and points are checked this often, so that progress shows and a second Ctrl-C loses
+# little; but no more often than this multiple of the time that a check takes.
 CHECK_SECONDS, CHECK_SPACING = 3.0, 20
 
 
@@ -68,6 +68,7 @@ class _Unchecked(Generic[Kind, Loss, Point]):
         #: The estimates of the two, and all the points' objectives in the problem's own units.
         self.objective, self.bound = math.inf, -math.inf
         self.objectives: list[float] = []
+        self._next_point_check = run.budget.elapsed + CHECK_SECONDS
 
     def take_point(self, point: Point, objective: float | None) -> None:
         if objective is None:
@@ -75,6 +76,8 @@ class _Unchecked(Generic[Kind, Loss, Point]):
         else:
             self._point, self.objective = point, objective
             self.objectives.append(self._run.working.own(objective))
+            if self._run.budget.elapsed > self._next_point_check:
+                self.check_point()
 
     def take_witness(self, witness: Evidence, bound: float | None) -> None:
         if bound is None:
@@ -84,7 +87,11 @@ class _Unchecked(Generic[Kind, Loss, Point]):
 
     def check_point(self) -> None:
         if self._point is not None and self.objective <= self._run.context.upper:
+            budget = self._run.budget
+            started = budget.elapsed
             self._run.offer(self._point)
+            interval = max(CHECK_SECONDS, CHECK_SPACING * (budget.elapsed - started))
+            self._next_point_check = budget.elapsed + interval
         self._point, self.objective = None, math.inf
 
     def check(self) -> None:

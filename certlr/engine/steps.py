@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Generic
+from typing import Generic, cast
 
 from certlr.engine.loop import follow
 from certlr.engine.models import solve_for
@@ -152,7 +152,8 @@ def run_structured(
 ) -> None:
     assert family.solve is not None
     run.begin(f"{family.name} relaxation", share)
-    iterates = family.solve(run.loss, run.context, **options)
+    subject = cast(Loss, run) if family.takes_run else run.loss
+    iterates = family.solve(subject, run.context, **options)
     estimate = follow(run, iterates, family.pace, take_points=run.heuristic is None).estimate
     if estimate is not None:
         run.estimates[family.name] = estimate

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Generic
+from typing import Any, Generic
 
 from certlr.engine.run import Run
 from certlr.engine.search.driver import Branching
@@ -31,3 +31,7 @@ class Strategy(Generic[Kind, Loss, Point]):
     branching: Branching[Kind, Loss, Point] | None = None
     #: The last step before the run's solution is handed to the caller, even after Ctrl-C.
     finish: Callable[[Run[Kind, Loss, Point]], None] = lambda run: None
+    #: Gives another strategy for an instance that this one does not cover, and otherwise None.
+    instead: Callable[[Kind], "Strategy[Kind, Any, Any] | None"] = lambda problem: None
+    #: For such another strategy: what about an instance rules out the usual one's methods.
+    peculiarity: Callable[[Kind], str] | None = None

@@ -24,6 +24,7 @@ from certlr.files.options import Purpose, ReadOptions
 from certlr.files.sheet import Sheet
 from certlr.files.triples import Triples
 from certlr.files.wide import Wide
+from certlr.problems.validation import InputError
 
 ARRAY_READERS: dict[str, Callable[[bytes], dict[str, Variable]]] = {
     "Matrix Market": read_matrix_market,
@@ -56,6 +57,18 @@ def layout_of(content: bytes, options: ReadOptions, purpose: Purpose) -> Layout:
         as_grid = partial(netflix.read_grid, options=options, purpose=purpose)
     long = long_triples.from_text(content, as_grid, options, purpose)
     return long or _from_grid(as_grid(content), options, purpose)
+
+
+def grid_of(content: bytes, options: ReadOptions) -> Grid:
+    """The cells alone, of a file that need not hold numbers."""
+    kind = format_of(content)
+    if kind == "xlsx":
+        return read_xlsx(content, options, Purpose())
+    if kind == "Parquet":
+        return ParquetFile(content).grid()
+    if kind != "text":
+        raise InputError(f"this is a {kind} file; save it as CSV, xlsx or Parquet")
+    return read_grid(content, options, Purpose())
 
 
 def _from_grid(grid: Grid, options: ReadOptions, purpose: Purpose) -> Layout:

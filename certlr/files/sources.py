@@ -10,6 +10,7 @@ from certlr.files.companions import Companion
 from certlr.files.content import FilePath
 from certlr.files.options import RULES, Purpose, ReadOptions
 from certlr.files.table import read_table
+from certlr.files.weights import BY_ENTRY, EntryWeights
 from certlr.problems.validation import InputError
 
 UNKNOWN = "its reading options are unknown to this version of certlr"
@@ -28,6 +29,8 @@ class Record:
     array: str = ""
     axis: int = 0
     column: int | None = None
+    #: Whether it has a value for each of the main file's entries, and not for each line.
+    is_by_entry: bool = False
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,10 @@ class Source:
         purpose = Purpose(whole="matrix" in wanted, checking=True, rules=rules)
         main = read_table(paths[0], self.records[0].options, purpose)
         others = [
-            (record, read_table(path, record.options, replace(purpose, whole=True)))
+            (
+                record,
+                read_table(path, record.options, replace(purpose, whole=not record.is_by_entry)),
+            )
             for path, record in zip(paths[1:], self.records[1:], strict=True)
         ]
         try:
@@ -73,6 +79,9 @@ class Source:
             for record, table in others:
                 if record.array in arrays:
                     raise BadRecord(UNKNOWN)
+                if record.is_by_entry:
+                    arrays[record.array] = EntryWeights(main, table).values
+                    continue
                 values = Companion(main, table, record.array, record.axis).values
                 if record.column is not None and record.column >= values.shape[1]:
                     return None
@@ -86,6 +95,8 @@ class Source:
 
 def _companion(record: Mapping[str, Any]) -> Record:
     array, axis, column = (record.get(key) for key in ("array", "axis", "column"))
+    if isinstance(array, str) and axis == BY_ENTRY:
+        return Record(str(record.get("file")), _options(record), array, is_by_entry=True)
     if not isinstance(array, str) or type(axis) is not int or axis not in (0, 1):
         raise BadRecord(UNKNOWN)
     if column is not None and (type(column) is not int or column < 0):

@@ -12,6 +12,9 @@ from certlr.inputs.labels import Labels
 from certlr.inputs.limits import check_shape, require_dense, require_squarable
 from certlr.inputs.types import Floats
 
+# A metric is dense, and the proof factorises its square, which must not be singular by rounding.
+MAX_METRIC_SIDE, MAX_METRIC_CONDITION = 2000, 1e7
+
 
 def is_frame(data: Any) -> bool:
     return all(hasattr(data, name) for name in ("index", "columns", "dtypes", "to_numpy"))
@@ -97,3 +100,18 @@ def column_weights(given: Any, width: int, labels: Labels) -> Floats:
     if len(sizes) not in (1, width) or not sizes.all():
         raise InputError(f"weights must be one number or {width:,} of them, and none may be 0")
     return np.broadcast_to(sizes, width)
+
+
+def column_metric(metric: Any, shape: tuple[int, int], labels: Labels) -> Floats:
+    """An invertible matrix with a row for each column of the data."""
+    if shape[1] > MAX_METRIC_SIDE:
+        raise InputError(
+            f"a metric is limited to {MAX_METRIC_SIDE:,} columns; the data have {shape[1]:,}"
+        )
+    matrix = matched_rows("metric", metric, shape, labels, axis=1)
+    if matrix.shape[1] != shape[1]:
+        raise InputError(f"the metric must be square; got the shape {matrix.shape}")
+    sizes = np.abs(matrix).max(axis=1, keepdims=True)
+    if not sizes.all() or not np.linalg.cond(matrix / sizes) < MAX_METRIC_CONDITION:
+        raise InputError("the metric must be invertible, but it is singular or nearly so")
+    return matrix

@@ -25,10 +25,21 @@ def model_of(problem: Problem) -> Model:
 
 @model_of.register
 def _(problem: problems.MatrixCompletion) -> Model:
-    matrix = cp.Variable(problem.shape, name="X")
-    cost = cp.sum_squares(_errors(problem, matrix)) + _ridge(problem.ridge, matrix)
+    """With offsets, the fit is the problem's mean + uᵢ + vⱼ + Xᵢⱼ."""
+    matrix, data = cp.Variable(problem.shape, name="X"), problem.data
+    errors, cost = _errors(problem, matrix), _ridge(problem.ridge, matrix)
+    if problem.offsets is not None:
+        errors += problem.mean
+    for axis, (name, lines) in enumerate((("u", data.rows), ("v", data.columns))):
+        if problem.fits_offsets[axis]:
+            offsets = cp.Variable(problem.shape[axis], name=name)
+            errors, cost = errors + offsets[lines], cost + _ridge(problem.offset_ridge, offsets)
+    if problem.weights is not None:
+        errors = cp.multiply(np.sqrt(problem.weights), errors)
+    scaled = cp.multiply(np.outer(*problem.line_weights), matrix) if problem.count_power else matrix
+    cost += _nuclear(problem.nuclear, scaled if problem.metric is None else scaled @ problem.metric)
     limits = [] if problem.rank is None else [rank(matrix) <= problem.rank]
-    return Model(cp.Minimize(cost + _nuclear(problem.nuclear, matrix)), limits)
+    return Model(cp.Minimize(cp.sum_squares(errors) + cost), limits)
 
 
 @model_of.register

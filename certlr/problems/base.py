@@ -77,6 +77,10 @@ class Problem(ABC):
             each.name: getattr(self, each.name) for each in fields(self) if each.name not in others
         }
 
+    def parameter_names(self) -> list[str]:
+        """Those that can be tuned or swept, whether or not a certificate records them."""
+        return list(Problem.parameters(self))
+
     def arrays(self) -> Arrays:
         """The array arguments that were given, as numeric arrays."""
         arrays = {name: getattr(self, name) for name in self.array_fields}

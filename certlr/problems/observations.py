@@ -161,6 +161,12 @@ class Observations:
             np.maximum.at(high, lines, values)
         return low, high
 
+    def means(self, axis: int) -> Floats:
+        """The mean of each row (axis 0) or column. An empty one gets that of all the entries."""
+        lines = self.columns if axis else self.rows
+        sums, counts = (np.bincount(lines, each, self.shape[axis]) for each in (self.values, None))
+        return np.where(counts > 0, sums / np.maximum(counts, 1), self.values.mean())
+
     @property
     def rows(self) -> Integers:
         return np.repeat(np.arange(self.shape[0], dtype=np.int32), self.row_counts)

@@ -21,7 +21,10 @@ MAX_EXPANSION, FREE_BYTES = 50, 1 << 26
 DTYPES = {np.dtype(name) for name in ("<f8", "<f4", "<i8", "<i4", "<i2", "i1")}
 
 
-def read_archive(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def read_archive(
+    path: str | os.PathLike[str], prefix: str = ""
+) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The manifest, and the arrays whose names start with `prefix`."""
     with zipfile.ZipFile(path) as archive:
         members = archive.infolist()
         names = [member.filename for member in members]
@@ -42,7 +45,7 @@ def read_archive(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str
         arrays = {
             name.removesuffix(".npy"): _parse_array(name, _read(archive, name))
             for name in names
-            if name.endswith(".npy")
+            if name.endswith(".npy") and name.startswith(prefix)
         }
     return manifest, arrays
 

@@ -55,6 +55,7 @@ def lower_bound(problem: Kind, witness: Witness[Kind] | None) -> Bound:
         return Bound(problem.floor, problem.floor)
     checker = checker_of(type(problem))
     require(type(witness) in checker.witnesses, f"the witness is not one for {problem.name}")
+    require(checker.admits(problem, type(witness)), "the witness ignores the problem's options")
     unit = problem.unit if checker.scaled else 1.0
     with np.errstate(all="ignore"):
         if isinstance(witness, Tree):

@@ -59,6 +59,8 @@ class Checker(Generic[Kind, Point]):
     caveat: Callable[[Kind, Point], str | None] = lambda problem, point: None
     #: Whether a feasible point comes with proof that the objective has no lower bound.
     is_unbounded: Callable[[Kind, Point], bool] = lambda problem, point: False
+    #: Whether a class of witness is valid for this instance of the problem.
+    admits: Callable[[Kind, type], bool] = lambda problem, kind: True
 
 
 def finite_double(name: str, value: Any) -> float:

@@ -1,16 +1,20 @@
 """The names that a point's arrays have in saved files."""
 
+from certlr.inputs.labels import Labels
 from certlr.inputs.types import Arrays
-from certlr.problems import ConicProblem, Problem
+from certlr.problems import ConicProblem, MatrixCompletion, Problem
 from certlr.proof.check import checker_of
 from certlr.solutions import (
     Assignment,
     Decomposition,
     InductiveFit,
     LowRank,
+    OffsetFit,
     PredictiveFit,
     Solution,
 )
+
+OFFSETS = ("row_offsets", "column_offsets")
 
 
 def point_arrays(point: Solution) -> Arrays:
@@ -24,6 +28,8 @@ def point_arrays(point: Solution) -> Arrays:
     if not isinstance(point, LowRank):
         return {"x": point}
     arrays = {"left": point.left, "right": point.right}
+    if isinstance(point, OffsetFit):
+        arrays |= {name: getattr(point, name) for name in OFFSETS}
     if isinstance(point, InductiveFit):
         arrays["loadings"] = point.loadings
     if isinstance(point, PredictiveFit):
@@ -37,6 +43,9 @@ def read_point(problem: Problem, arrays: Arrays) -> Solution:
         limits = range(len(problem.ranks))
         factors = tuple(LowRank(arrays[f"left{at}"], arrays[f"right{at}"]) for at in limits)
         return Assignment(arrays["x"], problem.variables, factors, arrays.get("ray"))
+    if isinstance(problem, MatrixCompletion) and problem.offsets is not None:
+        offsets = {name: arrays[name] for name in OFFSETS}
+        return OffsetFit(arrays["left"], arrays["right"], Labels(), mean=problem.mean, **offsets)
     kind: type = checker_of(type(problem)).point_type
     if kind is Decomposition:
         low_rank = LowRank(arrays["left"], arrays["right"])

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from certlr.preparation import is_table
 from certlr.problems.observations import Observations
-from certlr.problems.validation import Floats, Integers
+from certlr.problems.validation import Floats, InputError, Integers
 from certlr.reporting.text import counted, listing
 from certlr.solutions import LowRank
 from heuristics.arrays import SMALL
@@ -23,36 +24,63 @@ BLOCK_CELLS = 1 << 20
 DIVERGING = 50
 
 
+#: No limit on fills, each column's observed range, or a range in the table's own units.
+Clip = bool | tuple[float | None, float | None]
+
+
 class Caution(str):
     """A warning that a report shows beside its verdict."""
 
 
-def fill(data: Observations, point: LowRank, *, clip: bool) -> Any:
+def fill(data: Observations, point: LowRank, *, clip: Clip) -> Any:
     """Observed values where there are any and the fit elsewhere, in the table's own units."""
     table, labels = point.dense(), data.labels
-    if clip:
-        np.clip(table, *_clipping_ranges(data), out=table)
-    for rows, columns, values in data.blocks():
-        table[rows, columns] = values
+    if is_by_column(clip):
+        np.clip(table, *clipping_limits(data, clip), out=table)
     table = labels.own_units(table)
+    np.clip(table, *own_range(clip), out=table)
+    for rows, columns, values in data.blocks():
+        table[rows, columns] = labels.own_units(values, columns)
     if labels.rows is None or labels.columns is None:
         return table
     import pandas as pd
 
-    index, columns_index = map(_as_index, (labels.rows, labels.columns))
+    index, columns_index = map(as_index, (labels.rows, labels.columns))
     return pd.DataFrame(table, index=index, columns=columns_index)
 
 
-def _as_index(names: Iterable[Hashable]) -> "pd.Index[Any]":
+def as_index(names: Iterable[Hashable]) -> "pd.Index[Any]":
     """A DataFrame's own index is kept, with its levels and its name."""
     import pandas as pd
 
     return names if isinstance(names, pd.Index) else pd.Index(list(names))
 
 
-def _clipping_ranges(data: Observations) -> tuple[Floats, Floats]:
-    """Each column's observed range. An empty column gets that of the whole table."""
+def is_by_column(clip: object) -> bool:
+    """Whether `clip` asks for each column's observed range."""
+    return isinstance(clip, bool | np.bool_ | int) and bool(clip)
+
+
+def own_range(clip: Any) -> tuple[float, float]:
+    """The ends of `clip` if it is a range. None is an open end."""
+    if clip is None or isinstance(clip, bool | np.bool_ | int):
+        return -np.inf, np.inf
+    try:
+        low, high = clip
+        ends = -np.inf if low is None else float(low), np.inf if high is None else float(high)
+    except (TypeError, ValueError):
+        raise InputError(f"clip must be True, False or (low, high); got {clip!r}") from None
+    if not ends[0] <= ends[1]:
+        raise InputError(f"a range must go from low to high; got {ends[0]:g} to {ends[1]:g}")
+    return ends
+
+
+def clipping_limits(data: Observations, clip: Clip) -> tuple[Floats, Floats]:
+    """For each column, on the stored scale. An empty one's observed range is the whole table's."""
     labels = data.labels
+    if not is_by_column(clip):
+        low, high = (labels.stored_units(np.full(data.shape[1], end)) for end in own_range(clip))
+        return low, high
     low, high = data.ranges(1)
     known = low <= high
     least = np.full(len(low), labels.own_units(low)[known].min())
@@ -109,8 +137,12 @@ def _out_of_range(data: Observations, point: LowRank, penalised: bool) -> Iterat
     (low, high), labels = data.ranges(1), data.labels
     stride = -(-data.shape[0] * data.shape[1] // MAX_INSPECTED_CELLS)
     counts, gaps, worst = np.zeros(data.shape[1], dtype=np.int64), 0, (0.0, 0, 0, 0.0)
-    known = low <= high
+    known, whose = low <= high, "their column's"
     extent = np.where(high > low, _deviations(data), data.unit)
+    if not is_table(data) and labels.scale is None:
+        # A film's few ratings say little about the range of its others.
+        ends = data.values.min(), data.values.max(), np.ptp(data.values) / 4 or data.unit
+        (low, high, extent), whose = (np.full(len(low), each) for each in ends), "the table's"
     for rows, fills in _fills(data, point, stride):
         excess = np.where(known, np.maximum(low - fills, fills - high), 0.0) / extent
         gaps += int(np.count_nonzero(~np.isnan(fills)))
@@ -125,7 +157,7 @@ def _out_of_range(data: Observations, point: LowRank, penalised: bool) -> Iterat
     order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
     names = listing((f"{labels.column(j)} ({counts[j]:,})" for j in order), len(order))
     yield (
-        f"Outside their column's observed range: {counts.sum():,} of {counted(gaps, 'fill')}"
+        f"Outside {whose} observed range: {counts.sum():,} of {counted(gaps, 'fill')}"
         f"{f' (looking at one row in {stride:,})' if stride > 1 else ''}, in {names}. The furthest "
         f"is {shown:.4g} at row {labels.row(row)}, column {labels.column(column)}, observed from "
         f"{least:.4g} to {most:.4g}. Optimal is not the same as plausible: a simpler or more "
@@ -156,7 +188,7 @@ def _fills(data: Observations, point: LowRank, stride: int) -> Iterator[tuple[In
     step = max(1, BLOCK_CELLS // data.shape[1])
     for start in range(0, len(chosen), step):
         rows = chosen[start : start + step]
-        block, observed = point.left[rows] @ point.right.T, matrix[rows].tocoo()
+        block, observed = point.whole.left[rows] @ point.whole.right.T, matrix[rows].tocoo()
         block[observed.row, observed.col] = np.nan
         yield rows, block
 
@@ -169,7 +201,7 @@ def _thin(
         yield (
             f"Nothing is observed in {counted(len(empty), noun)}: "
             f"{listing(map(name, empty), len(empty))}. Fills there are undetermined, and the fit "
-            "is 0 before any centring is undone."
+            "is 0 before any offsets are added or centring is undone."
         )
     if len(thin):
         remedy = "The penalty settles them." if penalised else "A penalty or a lower rank would."

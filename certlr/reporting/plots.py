@@ -121,7 +121,7 @@ def fit(report: "GapReport") -> "Figure":
         return figure
     rows, columns, table = _shown(problem.data)
     low_rank = getattr(solution, "low_rank", solution)
-    fitted = low_rank.left[rows] @ low_rank.right[columns].T
+    fitted = low_rank.whole.left[rows] @ low_rank.whole.right[columns].T
     split = low_rank is not solution
     rest = solution.sparse[rows][:, columns].toarray() if split else table - fitted
     known = table[~np.isnan(table)]

@@ -7,6 +7,7 @@ import textwrap
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
+from warnings import warn
 
 from certlr.certificate import Certificate
 from certlr.engine.run import Snapshot
@@ -16,9 +17,12 @@ from certlr.problems.conic import ConicProblem
 from certlr.problems.validation import InputError
 from certlr.proof.check import relative_gap
 from certlr.registry import part_of
-from certlr.reporting.fills import Caution, fill
+from certlr.reporting.components import Components, components_of
+from certlr.reporting.fills import Caution, Clip, fill
+from certlr.reporting.predictions import Predictor
 from certlr.reporting.status import Status
-from certlr.reporting.text import counted, gap_text, printable, rounded_down, rounded_up
+from certlr.reporting.text import counted, gap_text, listing, printable, rounded_down, rounded_up
+from certlr.reporting.tuning import Tuning
 from certlr.reporting.warnings.long_tables import long_table_warnings
 from certlr.solutions import Decomposition
 
@@ -49,6 +53,8 @@ class GapReport:
         The proven objective of the candidate, once feasible.
     candidate_moved : float, optional
         How far the candidate was moved to make it feasible, in Frobenius norm.
+    tuning : Tuning, optional
+        What cross-validation chose, if it was used, and how well that predicts.
 
     Examples
     --------
@@ -68,6 +74,7 @@ class GapReport:
     nodes: int = 0
     candidate_objective: float | None = None
     candidate_moved: float | None = None
+    tuning: Tuning | None = None
 
     @property
     def problem(self) -> Problem:
@@ -100,6 +107,11 @@ class GapReport:
             return relative_gap(self.problem, self.candidate_objective, self.upper)
         return relative_gap(self.problem, self.lower, self.candidate_objective)
 
+    @property
+    def held_out_error(self) -> float | None:
+        """The root mean squared error in cross-validation, if that chose the settings."""
+        return None if self.tuning is None else self.tuning.held_out_error
+
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """Reasons to distrust the answer even if it is optimal. Worked out on first use."""
@@ -108,17 +120,53 @@ class GapReport:
         found = part_of(self.problem.name, "warnings")(self.problem, self.solution)
         return (*long_table_warnings(self.problem), *found)
 
-    def filled(self, *, clip: bool = False) -> Any:
+    def filled(self, *, clip: Clip = False) -> Any:
         """The table with its gaps filled, in its own units: a DataFrame if it had labels.
 
-        `clip` limits each fill to its column's observed range. The certificate is about the
-        unclipped fit.
+        `clip=True` limits each fill to its column's observed range, and `clip=(low, high)` to that
+        range. The certificate is about the unclipped fit.
         """
         problem, solution = self.problem, self.solution
         if not isinstance(problem, MatrixProblem) or solution is None:
             raise InputError(f"this {problem.name} report has no table to fill")
         low_rank = solution.low_rank if isinstance(solution, Decomposition) else solution
         return fill(problem.data, low_rank, clip=clip)
+
+    def predict(self, rows: Any, columns: Any, *, clip: Clip = False) -> Any:
+        """The fit at pairs of labels, in the table's own units. Labels broadcast as arrays do.
+
+        A table without labels takes positions. An unknown row or column gets the offsets alone,
+        with a warning.
+        """
+        predictor = self._predictor
+        values = predictor.at(predictor.positions(0, rows), predictor.positions(1, columns), clip)
+        self._pass_on_notes()
+        return values if values.ndim else float(values)
+
+    def top(self, row: Any, n: int = 10) -> list[Any]:
+        """The labels of the row's `n` unobserved columns with the highest fit, the best first."""
+        predictor = self._predictor
+        if (position := predictor.positions(0, row)).ndim:
+            raise InputError(f"top takes the label of one row; got {position.size:,}")
+        [best] = predictor.best(position.reshape(1), n)
+        self._pass_on_notes()
+        return [predictor.names(1)[at] for at in best.columns]
+
+    @cached_property
+    def _predictor(self) -> Predictor:
+        return Predictor(self.problem, self.solution)
+
+    def _pass_on_notes(self) -> None:
+        notes, self._predictor.notes = self._predictor.notes, []
+        for note in notes:
+            warn(note, UserWarning, stacklevel=3)
+
+    def pca(self) -> Components:
+        """The `scores`, `loadings` and `explained_variance_ratio` of a fit with column offsets."""
+        problem, solution = self.problem, self.solution
+        if not (isinstance(problem, MatrixCompletion) and problem.fits_offsets[1]):
+            raise InputError("principal components need a MatrixCompletion with offsets='columns'")
+        return components_of(problem, solution)
 
     def save_html(
         self, path: str | os.PathLike[str], *, certificate: str | os.PathLike[str] | None = None
@@ -143,7 +191,18 @@ class GapReport:
             "advice": self.advice,
             "warnings": list(self.warnings),
             "notes": list(self.notes),
+            **({} if self.tuning is None else self.tuning.to_dict()),
+            **({"explained_variance_ratio": self._explained()} if self._is_pca else {}),
         }
+
+    @property
+    def _is_pca(self) -> bool:
+        problem = self.problem
+        is_centred = isinstance(problem, MatrixCompletion) and problem.offsets == "columns"
+        return is_centred and self.solution is not None
+
+    def _explained(self) -> list[float]:
+        return [float(share) for share in self.pca().explained_variance_ratio]
 
     def summary(self) -> str:
         """The verdict and the bounds, rounded outward."""
@@ -186,6 +245,11 @@ class GapReport:
             ("lower", f"{rounded_down(self.lower)}  ({meanings['lower']})"),
             ("gap", gap),
         ]
+        if self.tuning is not None:
+            rows.append(("held out", self.tuning.figure()))
+        elif self._is_pca and (shares := self._explained()):
+            each = listing((f"{share:.1%}" for share in shares), len(shares))
+            rows.append(("variance", f"{sum(shares):.1%} explained; by component, {each}"))
         if self.candidate_objective is not None and self.candidate_gap is not None:
             outward = rounded_down if self.problem.is_maximised else rounded_up
             objective, gap = outward(self.candidate_objective), gap_text(self.candidate_gap)
@@ -203,8 +267,11 @@ class GapReport:
 
     def _remarks(self) -> list[tuple[str, str]]:
         advice = [("advice", self.advice)] if self.advice else []
+        if self.advice and self.tuning is not None and self.tuning.advice():
+            advice.append(("advice", self.tuning.advice()))
         warnings = [("warning", text) for text in self.warnings if text not in self._cautions()]
-        return advice + warnings + [("note", text) for text in self.notes]
+        notes = self.notes if self.tuning is None else (self.tuning.note(), *self.notes)
+        return advice + warnings + [("note", text) for text in notes]
 
 
 def zero_remark(problem: Problem, lower: float, upper: float) -> str:

@@ -1,6 +1,8 @@
 """The strategy for `MatrixCompletion`: a fit, cheap bounds, stronger ones, restarts, a search."""
 
 from functools import partial
+from pkgutil import resolve_name
+from typing import Any, cast
 
 from certlr.engine.steps import Step, bound, fit, further_bound, further_fit, if_they_gain, solve
 from certlr.engine.strategy import Strategy
@@ -120,6 +122,16 @@ WITHOUT_BLOCKS: Plan = [
 ]
 
 
+def _instead(problem: MatrixCompletion) -> Strategy[MatrixCompletion, Any, Any] | None:
+    """That strategy also proves a nuclear weight's bound on a larger table than this one can."""
+    is_large = problem.nuclear and not problem.ridge and problem.working.shape[1] > MAX_GRAM_SIDE
+    if problem.is_plain and not is_large:
+        return None
+    return cast(
+        Strategy[MatrixCompletion, Any, Any], resolve_name("certlr.strategies.weighted:STRATEGY")
+    )
+
+
 STRATEGY = Strategy(
     working=WorkingCompletion,
     heuristics=[fits.ALS, fits.VARIABLE_PROJECTION, *BASELINES],
@@ -129,4 +141,5 @@ STRATEGY = Strategy(
     advise=advise,
     grid=lambda problem: {"rank": grids.ranks(problem), "nuclear": grids.nuclear_weights(problem)},
     branching=BRANCHING,
+    instead=_instead,
 )

@@ -44,7 +44,7 @@ def nearest_low_rank(
 ) -> tuple[LowRank, float]:
     """The candidate cut to `rank` by its SVD, and the Frobenius norm of what was cut."""
     if isinstance(candidate, LowRank):
-        candidate = (candidate.left, candidate.right)
+        candidate = (candidate.whole.left, candidate.whole.right)
     if isinstance(candidate, tuple | list) and len(candidate) and np.ndim(candidate[0]) == 2:
         svd = _factors(data.shape, candidate).svd()
     else:

@@ -1,9 +1,10 @@
 """Compiled ridge regressions, one for each row of a sparse matrix.
 
-Row i minimises Σ_{j observed} (⟨b, Vⱼ⟩ − aᵢⱼ)² + Σ_c weights[c]·b[c]² over b.
+Row i minimises Σ_{j observed} (⟨b, Vⱼ⟩ − aᵢⱼ)² + Σ_c weights[c]·b[c]² over b. `Extras`
+weight the errors, shift the data, and give each row its own multiple of the ridge.
 """
 
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -25,26 +26,58 @@ FLOOR = 1e-200
 # Added to the diagonal, relative to the trace, so that rows with too few entries get the shortest
 # solution. Refinement removes its bias from the others.
 JITTER = 1e-11
+NOTHING: Floats = np.zeros(0)
+
+
+class Extras(NamedTuple):
+    """Each may be empty. Then the weights and the factors are 1, and the shifts 0."""
+
+    #: Of each entry's squared error.
+    entry_weights: Floats = NOTHING
+    #: By column, taken off the data.
+    shifts: Floats = NOTHING
+    #: By row, multiplying the ridge's weights, but for the last so many of those.
+    factors: Floats = NOTHING
+    unscaled: int = 0
 
 
 def solve_rows(
-    data: sparse.csr_array, basis: Floats, weights: Floats, rows: Floats
+    data: sparse.csr_array,
+    basis: Floats,
+    weights: Floats,
+    rows: Floats,
+    extras: Extras | None = None,
+    steps: int | None = None,
 ) -> tuple[float, float]:
-    """Improve `rows` in place. Returns the new loss, and how far the objective fell."""
-    rank = basis.shape[1]
-    kernel = _by_cholesky if rank <= DIRECT_UP_TO_RANK else _by_gradients
+    """Improve `rows` in place. Returns the new loss, and how far the objective fell.
+
+    It takes so many `steps` of conjugate gradients, or with 0 solves exactly.
+    """
+    rank, extras = basis.shape[1], extras or Extras()
+    steps = (rank > DIRECT_UP_TO_RANK) * GRADIENT_STEPS if steps is None else steps
+    kernel = _by_gradients if steps else _by_cholesky
     # Numba would compile the kernel again for each mix of writable and read-only arrays.
-    matrix = _frozen(data.indptr), _frozen(data.indices), _frozen(data.data)
-    arrays = (*matrix, _frozen(np.ascontiguousarray(basis)), _frozen(weights), rows)
-    cost = data.nnz * rank * rank
+    matrix = frozen(data.indptr), frozen(data.indices), frozen(data.data)
+    extras = Extras(
+        frozen(extras.entry_weights), frozen(extras.shifts), frozen(extras.factors), extras.unscaled
+    )
+    arrays = (*matrix, frozen(np.ascontiguousarray(basis)), frozen(weights), rows, extras, steps)
+    cost = data.nnz * rank * (2 * steps + 2 if steps else rank)
     parts = over_rows(lambda first, stop: kernel(first, stop, *arrays), data.indptr, cost)
     return sum(part[0] for part in parts), sum(part[1] for part in parts)
 
 
-def _frozen(array: Array) -> Array:
+def frozen(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+@compiled
+def _set_ridges(ridges: Floats, extras: Extras, row: int, weights: Floats) -> None:
+    factor = extras.factors[row] if len(extras.factors) else 1.0
+    for a in range(len(ridges)):
+        weights[a] = ridges[a] * (factor if a < len(ridges) - extras.unscaled else 1.0)
 
 
 @compiled
@@ -55,8 +88,10 @@ def _by_cholesky(
     indices: Integers,
     values: Floats,
     basis: Floats,
-    weights: Floats,
+    ridges: Floats,
     rows: Floats,
+    extras: Extras,
+    steps: int,
 ) -> tuple[float, float]:
     """Solve rows `first` to `stop` by their normal equations, with one step of refinement."""
     rank = basis.shape[1]
@@ -64,7 +99,9 @@ def _by_cholesky(
     block, gram = np.empty((rank + 1, CHUNK)), np.empty((rank + 1, rank + 1))
     factor, solution, step = np.empty((rank, rank)), np.empty(rank), np.empty(rank)
     loss = decrease = 0.0
+    weights, (entry_weights, shifts) = np.empty(rank), extras[:2]
     for row in range(first, stop):
+        _set_ridges(ridges, extras, row, weights)
         gram.fill(0.0)
         for start in range(starts[row], starts[row + 1], CHUNK):
             size = min(CHUNK, starts[row + 1] - start)
@@ -72,7 +109,11 @@ def _by_cholesky(
                 column = np.uint32(indices[start + at])
                 for a in range(rank):
                     block[a, at] = basis[column, a]
-                block[rank, at] = values[start + at]
+                block[rank, at] = values[start + at] - (shifts[column] if len(shifts) else 0.0)
+            for at in range(size if len(entry_weights) else 0):
+                root = np.sqrt(entry_weights[start + at])
+                for a in range(rank + 1):
+                    block[a, at] *= root
             for a in range(rank + 1):
                 for b in range(a + 1):
                     inner = 0.0
@@ -138,29 +179,37 @@ def _by_gradients(
     indices: Integers,
     values: Floats,
     basis: Floats,
-    weights: Floats,
+    ridges: Floats,
     rows: Floats,
+    extras: Extras,
+    steps: int,
 ) -> tuple[float, float]:
     """Conjugate gradients with a diagonal preconditioner, started from `rows`."""
     rank = basis.shape[1]
     slope, diagonal = np.empty(rank), np.empty(rank)
     direction, image = np.empty(rank), np.empty(rank)
     loss = decrease = 0.0
+    weights, (entry_weights, shifts) = np.empty(rank), extras[:2]
     for row in range(first, stop):
+        _set_ridges(ridges, extras, row, weights)
         for a in range(rank):
             slope[a], diagonal[a] = -weights[a] * rows[row, a], weights[a] + FLOOR
             direction[a] = 0.0
             loss += weights[a] * rows[row, a] ** 2
         for at in range(starts[row], starts[row + 1]):
-            column, error = np.uint32(indices[at]), values[at]
+            column, weight = (
+                np.uint32(indices[at]),
+                entry_weights[at] if len(entry_weights) else 1.0,
+            )
+            error = values[at] - (shifts[column] if len(shifts) else 0.0)
             for a in range(rank):
                 error -= basis[column, a] * rows[row, a]
             for a in range(rank):
-                slope[a] += error * basis[column, a]
-                diagonal[a] += basis[column, a] ** 2
-            loss += error * error
+                slope[a] += weight * error * basis[column, a]
+                diagonal[a] += weight * basis[column, a] ** 2
+            loss += weight * error * error
         previous = 0.0
-        for _ in range(GRADIENT_STEPS):
+        for _ in range(steps):
             size = 0.0
             for a in range(rank):
                 size += slope[a] ** 2 / diagonal[a]
@@ -175,9 +224,10 @@ def _by_gradients(
                 column, along = np.uint32(indices[at]), 0.0
                 for a in range(rank):
                     along += basis[column, a] * direction[a]
+                pull = along * (entry_weights[at] if len(entry_weights) else 1.0)
                 for a in range(rank):
-                    image[a] += along * basis[column, a]
-                curvature += along * along
+                    image[a] += pull * basis[column, a]
+                curvature += pull * along
             length, previous = size / curvature, size
             for a in range(rank):
                 rows[row, a] += length * direction[a]

@@ -1,11 +1,15 @@
 """Compiled products that touch only the observed entries of a matrix."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
 from heuristics.algebra.factors import Factors
+from heuristics.algebra.row_solves import frozen
 from heuristics.arrays import SMALL, Floats, Integers
 from heuristics.machine.compiling import compiled
+from heuristics.machine.threads import over_rows
 
 # Added to a normal matrix's diagonal, relative to its trace, so that a singular one can be solved.
 JITTER = 1e-13
@@ -100,3 +104,37 @@ def _normals(own: Integers, other: Integers, basis: Floats, count: int) -> Float
             for b in range(rank):
                 result[i, a, b] += value * basis[j, b]
     return result
+
+
+def residuals(data: sparse.csr_array, point: Factors, by_row: Floats, by_column: Floats) -> Floats:
+    """The data less the point and less offsets, at the stored entries."""
+    result, starts = np.empty(data.nnz), data.indptr
+    given = (starts, data.indices, data.data, *map(np.ascontiguousarray, point), by_row, by_column)
+    arrays: list[Any] = [*map(frozen, given), result]
+    over_rows(
+        lambda first, stop: _residuals(first, stop, *arrays),
+        starts,
+        data.nnz * (point.rank + 4),
+    )
+    return result
+
+
+@compiled
+def _residuals(
+    first: int,
+    stop: int,
+    starts: Integers,
+    indices: Integers,
+    values: Floats,
+    left: Floats,
+    right: Floats,
+    by_row: Floats,
+    by_column: Floats,
+    result: Floats,
+) -> None:
+    for i in range(first, stop):
+        for at in range(starts[i], starts[i + 1]):
+            j, total = np.uint32(indices[at]), 0.0
+            for a in range(left.shape[1]):
+                total += left[i, a] * right[j, a]
+            result[at] = values[at] - by_row[i] - by_column[j] - total

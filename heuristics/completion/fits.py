@@ -26,6 +26,8 @@ MOST_ALS_RESTARTS, WORTHWHILE_SHARE = 3, 0.01
 # The residual's bound is off by about the root of what a sweep still gains. So ALS runs until
 # that root is this share of the wanted gap, and takes a gain of the second share as slow.
 ROOT_GAIN_SHARE, SLOW_GAIN_SHARE = 0.01, 1e-3
+# Where gains fall quickly, the root of the next one need only be this share.
+QUICK_ROOT_SHARE = 0.5
 # Rounding hides gains below these, for the same two purposes.
 LEAST_TOLERANCE, LEAST_SLOW_TOLERANCE = 1e-22, 1e-13
 # An error under this share of the data's sum of squares may be that of small lines alone.
@@ -193,8 +195,14 @@ def _alternate(
     """ALS, as precisely as the wanted gap needs."""
     tolerance = max((ROOT_GAIN_SHARE * context.gap) ** 2, LEAST_TOLERANCE)
     slow = max(SLOW_GAIN_SHARE * context.gap, LEAST_SLOW_TOLERANCE)
+    quick = (QUICK_ROOT_SHARE * context.gap) ** 2 if loss.penalised else 0.0
     return alternating_least_squares(
-        loss, context.rng, start, tolerance=tolerance, slow_tolerance=slow
+        loss,
+        context.rng,
+        start,
+        tolerance=tolerance,
+        slow_tolerance=slow,
+        quick_tolerance=quick,
     )
 
 

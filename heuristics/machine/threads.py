@@ -50,7 +50,7 @@ def thread_count() -> int:
 def over_rows(kernel: Callable[[int, int], Result], starts: Integers, cost: int) -> list[Result]:
     """Run `kernel(first, stop)` on ranges of rows that hold equal shares of the entries."""
     height = len(starts) - 1
-    threads = min(thread_count(), 1 + cost // THREAD_COST)
+    threads = 1 if cost < THREAD_COST else min(thread_count(), 1 + cost // THREAD_COST)
     if threads == 1:
         return [kernel(0, height)]
     shares = (np.arange(1, threads) * (starts[-1] / threads)).astype(starts.dtype)

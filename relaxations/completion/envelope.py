@@ -6,12 +6,13 @@ import numpy as np
 
 from heuristics.arrays import SMALL, Floats
 from heuristics.completion.loss import CompletionLoss
+from heuristics.weighted.loss import WeightedLoss
 from relaxations.top_k import NEGLIGIBLE, prox_top_squares, shares
 
 
 @dataclass(frozen=True)
 class Envelope:
-    loss: CompletionLoss
+    loss: CompletionLoss | WeightedLoss
 
     def ridges(self, values: Floats) -> Floats:
         """ridge/zᵢ, for the shares z of the rank that make Σσᵢ²/zᵢ least."""

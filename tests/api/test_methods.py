@@ -51,7 +51,7 @@ def test_the_default_big_m_is_valid(relaxation):
 @pytest.mark.parametrize(("name", "heuristic"), listed("heuristics"))
 def test_a_named_heuristic_uses_the_start_or_says_that_it_cannot(name, heuristic):
     problem, strategy = PROBLEMS[name], strategy_of(type(PROBLEMS[name]))
-    method = named("heuristic", heuristic, strategy.heuristics)
+    method = named("heuristic", heuristic, problem, lambda each: each.heuristics)
     linear = name in ("sensing", "regression")
     start = (
         1.0 * (SAMPLE.truth == 0)

@@ -17,7 +17,7 @@ from sklearn.utils.estimator_checks import check_estimator
 import certlr
 from certlr import InputError, MatrixCompletion, plots
 from certlr.api.choices import strategy_of
-from certlr.estimators import LowRankImputer, RobustPCA, SparseRegressor
+from certlr.estimators import LowRankImputer, LowRankImputerCV, RobustPCA, SparseRegressor
 
 TABLE = random_table(np.random.default_rng(0), 40, 10, noise=0.2, missing=0.3)
 SAMPLE = certlr.datasets.sensing(30, 12, 2, noise=0.2)
@@ -62,7 +62,7 @@ def test_a_newcomer_needs_only_a_file(cli):
         "certify", "completion", "<i>.csv", "--tune", "--report", "r.html", "--certificate", "c"
     )
     page = Path("r.html").read_text(encoding="utf-8")
-    assert "chose --rank 2 --nuclear" in result.stderr
+    assert "--offsets columns (held-out RMSE 0.4" in result.stderr
     assert "certlr verify c --data" in page
     assert not any(text in page for text in ("<script", "<i>", "http:", "https:"))
     swept = ("path", "completion", "<i>.csv", "--over", "rank", "--values", "1,2", "--nuclear", 3)
@@ -85,7 +85,9 @@ def test_bicliques_are_drawn_on_observed_entries():
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
-@pytest.mark.parametrize("estimator", [LowRankImputer(), RobustPCA(), SparseRegressor()], ids=repr)
+@pytest.mark.parametrize(
+    "estimator", [LowRankImputer(), LowRankImputerCV(), RobustPCA(), SparseRegressor()], ids=repr
+)
 def test_estimators_follow_scikit_learn(estimator):
     results = check_estimator(estimator)
     assert {result["status"] for result in results} <= {"passed", "skipped"}

@@ -12,6 +12,11 @@ from certlr.proof.points import point_arrays, read_point
 
 
 def spoiled_witness(rng, witness):
+    if witness.kind == "bordered":
+        saved = witness.saved_fields()
+        name = pick(rng, *saved)
+        changed = spoiled_field(rng, saved[name], keeps_precision=True)
+        return type(witness).from_saved(saved | {name: changed})
     name = pick(rng, *fields(witness)).name
     # Blocks refuse any other precision than their own, before they look at the numbers.
     value = spoiled_field(rng, getattr(witness, name), keeps_precision=witness.kind == "blocks")

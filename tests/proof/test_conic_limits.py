@@ -65,6 +65,14 @@ def test_a_price_keeps_the_largest_gains(problem, price):
     require_tight(lambda: bound(problem, **given), Rational(problem).optimum())
 
 
+def test_a_cost_whose_lower_end_overflows_is_no_bound():
+    """The cost at zero is the most negative float, and any other choice has no least cost."""
+    problem = form([1], cardinalities=(Limit(np.arange(1), 1),))
+    for steps in range(0, 40, 2):
+        with pytest.raises(Unproven):
+            bound(problem, centre=[np.finfo(float).max - steps * 2.0**971])
+
+
 @pytest.mark.parametrize(
     "splits", [[0, 1, -1, -1, -1], [1, 0, -1, -1, 0, -1, -1], [0, 2, 0, 1, -1, -1, -1, -1, -1]]
 )

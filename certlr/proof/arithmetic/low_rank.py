@@ -43,6 +43,8 @@ class Enclosure:
 
     def loss(self, data: Observations) -> Ball:
         """The squared error on the observed entries."""
+        if self.point.rank == 0:
+            return total(Ball(part / self.unit, TINY).squares() for _, _, part in data.blocks())
         return total((fit - values).squares() for fit, values, _ in self.blocks(data))
 
     def _ball(self, entries: Floats, sizes: Floats) -> Ball:

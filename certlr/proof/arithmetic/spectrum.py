@@ -35,6 +35,16 @@ def leading_eigenvalues(symmetric: Symmetric, count: int) -> Ball:
     raise Unproven("no bound on the leading eigenvalues could be proven")
 
 
+def largest_below(symmetric: Symmetric, level: float) -> Ball | None:
+    """An upper bound on the largest eigenvalue that is barely above `level`, or None.
+
+    It overwrites the matrix, which may be too large to copy.
+    """
+    difference = np.negative(symmetric.matrix, out=symmetric.matrix)
+    slack = _prove_positive(difference, level, symmetric.error)
+    return None if slack is None else Ball((Ball(level) + slack).high).widened(slack)
+
+
 def top(symmetric: Symmetric, count: int) -> Ball:
     """An upper bound on top_k, the sum of the k = `count` largest eigenvalues."""
     return leading_eigenvalues(symmetric, count).sum()
@@ -70,17 +80,22 @@ def squared_singular_values(matrix: sparse.csr_array, count: int) -> Ball:
 
 
 def _prove_dominated(symmetric: Symmetric, excess: Floats, level: float) -> float | None:
-    """A proven s with K ⪯ ZZᵀ + (level + s)·I, or None.
-
-    If Cholesky runs to completion on a computed B, then B ⪰ −(γₙ₊₁/(1 − γₙ₊₁))·tr B, less a term
-    for underflow (Rump, "Verification of positive definiteness"). The rest of s is the error in
-    K and in forming B = ZZᵀ − K + level·I.
-    """
-    side = len(excess)
+    """A proven s with K ⪯ ZZᵀ + (level + s)·I, or None."""
     product = gram(Ball(excess.T))
     difference = product.matrix
     difference -= symmetric.matrix
-    each_entry = UNIT * largest_entry(difference)
+    subtracting = len(excess) * up(UNIT * largest_entry(difference))
+    return _prove_positive(difference, level, up(subtracting + product.error + symmetric.error))
+
+
+def _prove_positive(difference: Floats, level: float, error: float) -> float | None:
+    """A proven s with D + (level + s)·I ⪰ 0 for any D within `error` of `difference`, or None.
+
+    If Cholesky runs to completion on a computed B, then B ⪰ −(γₙ₊₁/(1 − γₙ₊₁))·tr B, less a term
+    for underflow (Rump, "Verification of positive definiteness"). The rest of s is the error in
+    forming B = D + level·I, which is done in place.
+    """
+    side = len(difference)
     difference[np.diag_indices(side)] += level
     diagonal = np.abs(difference.diagonal())
     # The transpose's upper triangle is the lower triangle, in the order that LAPACK wants.
@@ -89,8 +104,7 @@ def _prove_dominated(symmetric: Symmetric, excess: Floats, level: float) -> floa
         return None
     factoring = 2 * gamma(side + 1) * up_sum(diagonal.sum(), side)
     underflow = 4 * side * TINY * (2 * (side + 1) + diagonal.max())
-    forming = side * up(each_entry) + UNIT * diagonal.max() + product.error + symmetric.error
-    return float(up(up(factoring + underflow) + up(forming)))
+    return float(up(up(factoring + underflow) + up(UNIT * diagonal.max() + error)))
 
 
 def _gram_eigenvalues(columns: Floats) -> Ball:

@@ -1,4 +1,4 @@
-"""The checker of `MatrixCompletion`, in units of the data's unit squared."""
+"""The objective and the witnesses of a plain completion, in units of the data's unit squared."""
 
 from certlr.problems.completion import MatrixCompletion
 from certlr.proof.arithmetic.ball import Ball
@@ -8,7 +8,6 @@ from certlr.proof.bounds.matrices import require_feasible
 from certlr.proof.bounds.pattern import Pattern, SubspaceTree
 from certlr.proof.bounds.perspective import Residual
 from certlr.proof.bounds.ratios import RatioTree
-from certlr.proof.evidence import Checker
 from certlr.solutions import LowRank
 
 
@@ -27,8 +26,4 @@ def objective(problem: MatrixCompletion, point: LowRank) -> Ball:
     return value
 
 
-CHECKER = Checker(
-    objective=objective,
-    point_type=LowRank,
-    witnesses=(Residual, Pattern, SubspaceTree, RatioTree, CompletionBlocks, BoxTree),
-)
+WITNESSES = (Residual, Pattern, SubspaceTree, RatioTree, CompletionBlocks, BoxTree)

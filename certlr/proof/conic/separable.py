@@ -20,6 +20,7 @@ POSITIVE, NEGATIVE = 2, 3
 # The cost of a choice that an entry does not have. Sums of these do not overflow.
 IMPOSSIBLE = Ball(1e280)
 NO_BOUND = Ball(-np.inf)
+LARGEST_COST = 1e300
 
 
 class Choices(NamedTuple):
@@ -103,7 +104,8 @@ def _value(slopes: Ball, curvatures: Floats, steps: Floats) -> Ball:
 
 
 def _or_no_bound(costs: Ball) -> Ball:
-    return choose(np.isfinite(costs.centre + costs.radius), costs, NO_BOUND)
+    """A ball whose lower end overflowed would tie with `NO_BOUND`, and could be chosen over it."""
+    return choose(np.abs(costs.centre) + costs.radius < LARGEST_COST, costs, NO_BOUND)
 
 
 def _lesser(one: Ball, other: Ball) -> Ball:

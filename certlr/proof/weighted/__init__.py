@@ -1,0 +1,1 @@
+"""The checker of a completion with entry weights, offsets or a weighted nuclear norm."""

@@ -1,0 +1,1 @@
+"""Fits for a completion with entry weights, offsets or a weighted nuclear norm."""

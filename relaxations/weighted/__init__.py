@@ -1,0 +1,1 @@
+"""Bounds for a completion with entry weights, offsets or a weighted nuclear norm."""
