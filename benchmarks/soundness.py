@@ -18,7 +18,7 @@ TRIALS = 1_000_000
 FIRST_SEED = 1000
 # Each kind of block witness gets this many further trials, which are slower.
 BLOCK_TRIALS = 5000
-# Each kind of model, and of weighted completion, gets this many.
+# Each kind of model, weighted completion and regression gets this many.
 MODEL_TRIALS = 20_000
 CAMPAIGN_COLUMNS = {
     "instances": "Instances",
@@ -53,6 +53,7 @@ def soundness_campaign() -> Rows:
     wanted = dict.fromkeys(built_in, TRIALS / len(built_in))
     wanted |= dict.fromkeys(campaign.BLOCK_KINDS, BLOCK_TRIALS)
     wanted |= dict.fromkeys(campaign.WEIGHTED_KINDS, MODEL_TRIALS)
+    wanted |= dict.fromkeys(campaign.SUBSET_KINDS, MODEL_TRIALS)
     wanted |= dict.fromkeys(campaign.MODEL_KINDS, MODEL_TRIALS)
     for name, trials in wanted.items():
         counts = Counter[str]()

@@ -104,7 +104,7 @@ register(
 register(
     "sparse-regression",
     problem="certlr.problems.sparse_regression:SparseRegression",
-    checker="certlr.proof.bounds.sparse_regression:CHECKER",
+    checker="certlr.proof.subsets.checker:CHECKER",
     strategy="certlr.strategies.sparse_regression:STRATEGY",
     warnings="certlr.reporting.warnings.supports:of_regression",
     command="certlr.cli.sparse_regression:command",

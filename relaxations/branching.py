@@ -62,6 +62,8 @@ class Subtree(NamedTuple, Generic[Point]):
     solved: int
     #: A start from which a better point may follow.
     hint: Point | None
+    #: What checking it will cost, in any fixed unit. By default that is its count of witnesses.
+    effort: float | None = None
 
 
 class Tree(NamedTuple):
@@ -70,7 +72,7 @@ class Tree(NamedTuple):
     splits: Integers
     uses: Integers
     witnesses: Witnesses
-    level: float
+    level: float | None
 
 
 def root_evidence(witness: Floats) -> Evidence:
@@ -87,7 +89,9 @@ class Brancher(ABC, Generic[Point]):
     witness_size: int
     frame: Frame = MappingProxyType({})
     #: A search that nobody asked for is not judged hopeless before this many nodes.
-    warm_up = 0
+    warm_up: float = 0
+    #: The most nodes in the first task. Later ones grow to fill their time.
+    first_task = 1
 
     @abstractmethod
     def explore(self, task: Task) -> Subtree[Point]: ...

@@ -5,7 +5,16 @@ from collections import Counter
 from dataclasses import replace
 
 import pytest
-from campaign import BLOCK_KINDS, MODEL_KINDS, WEIGHTED_KINDS, Mix, Unsound, examine, judging
+from campaign import (
+    BLOCK_KINDS,
+    MODEL_KINDS,
+    SUBSET_KINDS,
+    WEIGHTED_KINDS,
+    Mix,
+    Unsound,
+    examine,
+    judging,
+)
 
 from certlr.problems import ConicProblem, Problem
 from certlr.proof.conic import lagrangian, points
@@ -43,6 +52,14 @@ def test_a_slice_of_the_campaign_on_weighted_completions(kind):
     assert counts["optimal"] > 14
 
 
+@pytest.mark.parametrize("kind", SUBSET_KINDS)
+def test_a_slice_of_the_campaign_on_subsets(kind):
+    counts = run_slice(kind, 16, Mix(points=8, witnesses=40, claims=2))
+    assert counts[kind.removeprefix("subsets/")] > 3
+    assert counts["spoiled witnesses"] > 30
+    assert counts["optimal"] > 16
+
+
 #: For each kind of model, its count of instances and what they must meet.
 MODEL_SLICES = {
     "model": (25, ["witness multipliers", "witness infeasible", "a ray", "maximised", "uneven"]),
@@ -52,6 +69,8 @@ MODEL_SLICES = {
     "model/blocks": (6, ["a term of blocks"]),
     "model/boxes": (5, ["witness boxes"]),
     "model/built-in": (10, ["built-in pattern", "built-in split"]),
+    "model/regression": (14, ["built-in subsets"]),
+    "model/faces": (12, ["witness face"]),
 }
 
 
@@ -103,7 +122,7 @@ def test_a_lax_level_of_zero_is_found(monkeypatch):
         ("sparse-regression", "lower_bound", lambda bound: bound * (1 + 1e-6), "above the optimum"),
         *(
             (kind, "lower_bound", lambda bound: bound * 1.01, "above the")
-            for kind in (*BLOCK_KINDS, *WEIGHTED_KINDS)
+            for kind in (*BLOCK_KINDS, *WEIGHTED_KINDS, *SUBSET_KINDS)
         ),
         ("min-rank", "lower_bound", lambda bound: bound + 1, "above the optimum"),
         ("sensing", "lower_bound", lambda _: math.inf, "INFEASIBLE of a feasible"),

@@ -12,4 +12,7 @@ PINS = sorted((Path(__file__).parent / "saved").glob("interface-*.txt"))
 def test_nothing_that_was_released_has_changed(pin):
     released = set(pin.read_text(encoding="utf-8").splitlines())
     assert len(released) > 1000
-    assert sorted(released - offered()) == []
+    now = offered()
+    # An argument that was required may gain a default.
+    now |= {f"{line.rpartition(', ')[0]}, required" for line in now if "): " in line}
+    assert sorted(released - now) == []

@@ -17,6 +17,7 @@ from certlr.problems.base import MatrixProblem, Problem
 from certlr.problems.linear import LinearProblem
 from certlr.problems.observations import Observations
 from certlr.problems.validation import InputError
+from certlr.reporting.coefficients import Regression
 from heuristics.arrays import Booleans, Floats, Integers
 
 # A fold holds out one of this many parts of the data.
@@ -65,6 +66,8 @@ def held_out_error(problem: Problem, folds: list[Fold], seconds: float, seed: in
 
 
 def with_parameters(problem: Problem, parameters: dict[str, object]) -> Problem:
+    if isinstance(problem, SparseRegression) and parameters.keys() == {"sparsity"}:
+        return problem.with_sparsity(parameters["sparsity"])
     changed: Problem = replace(problem, **parameters)
     return changed
 
@@ -91,14 +94,30 @@ def _without_entries(problem: MatrixProblem, held: Booleans) -> Fold:
 
 def _without_rows(problem: LinearProblem, held: Booleans) -> Fold:
     matrix, vector = problem.matrix[held], problem.right_side[held]
-    return Fold(lambda whole: _on_rows(whole, ~held), lambda solution: matrix @ solution - vector)
+    if not isinstance(problem, SparseRegression):
+        return Fold(lambda whole: _on_rows(whole, ~held), lambda x: matrix @ x - vector)
+    training, weights = _on_rows(problem, ~held), problem.weights
+    assert isinstance(training, SparseRegression)
+    roots = 1.0 if weights is None else np.sqrt(weights[held] / weights.mean())
+
+    def like(whole: SparseRegression) -> Problem:
+        """Along a path of sizes, the fits share their work."""
+        settings = {name: getattr(whole, name) for name in whole.parameter_names()}
+        changed = {name: each for name, each in settings.items() if each != getattr(training, name)}
+        return with_parameters(training, changed | {"sparsity": whole.sparsity})
+
+    def errors(point: Floats) -> Floats:
+        return roots * (Regression(training, point).fitted(matrix) - vector)
+
+    return Fold(like, errors)
 
 
 def _on_rows(problem: CompressedSensing | SparseRegression, rows: Booleans) -> Problem:
     """The like problem on the rows that a mask picks."""
     matrix, vector = problem.matrix[rows], problem.right_side[rows]
     if isinstance(problem, SparseRegression):
-        return replace(problem, matrix=matrix, target=vector, labels=Labels())
+        weights = None if problem.weights is None else problem.weights[rows]
+        return replace(problem, matrix=matrix, target=vector, weights=weights, labels=Labels())
     tolerance = problem.tolerance * rows.mean()
     return replace(
         problem, matrix=matrix, measurements=vector, tolerance=tolerance, labels=Labels()

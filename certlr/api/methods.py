@@ -46,7 +46,7 @@ def methods(problem: "Given | type") -> Methods:
     Examples
     --------
     >>> list(certlr.methods(certlr.SparseRegression).heuristics)
-    ['greedy']
+    ['greedy', 'beam']
     """
     if isinstance(problem, type):
         strategy = choices.strategy_of(ConicProblem if is_model_class(problem) else problem)

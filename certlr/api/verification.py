@@ -104,7 +104,8 @@ def _compared(verdict: Verdict, certificate: Certificate, paths: list[FilePath])
             continue
         if found is None:
             continue
-        expected = dict(stored)
+        # A regression's bounds are settings, like its sparsity, and come from no file.
+        expected = {name: array for name, array in stored.items() if name != "bounds"}
         if "weights" not in found and "weights" in stored and (stored["weights"] == 1).all():
             del expected["weights"]
         notes = [] if rules == source.rules[0] else [READ_AS_RELEASED]

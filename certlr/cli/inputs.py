@@ -60,11 +60,13 @@ def read(
     whole: bool = False,
     has_side: bool = False,
     target: str | None = None,
+    weights: str | None = None,
 ) -> Table:
     """The main file. With side information, even an empty column is data."""
     flags: Mapping[str, Any] = options
     given = {f.name: flags[f.name] for f in fields(ReadOptions) if flags.get(f.name) is not None}
-    table = read_table(path, ReadOptions(**given, target=target), Purpose(whole=whole))
+    named = ReadOptions(**given, target=target, weight_column=weights)
+    table = read_table(path, named, Purpose(whole=whole))
     table = with_empty_columns(table) if has_side else table
     tell("\n".join(table.describe()))
     return table

@@ -3,8 +3,6 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-import numpy as np
-
 from certlr.cli import inputs, outputs, solving
 from certlr.cli.inputs import Inputs
 from certlr.cli.options import Options
@@ -12,19 +10,18 @@ from certlr.cli.outputs import Delivery
 from certlr.cli.terminal import tell
 from certlr.files import Table, write_records
 from certlr.files.companions import Companion
-from certlr.problems import Problem
+from certlr.problems import Problem, SparseRegression
 from certlr.problems.validation import Floats, InputError
+from certlr.reporting.coefficients import by_size, entry_lines
 from certlr.reporting.report import GapReport
-from certlr.reporting.text import counted
-
-#: The terminal lists this many entries of x, so that the result fits on a screen.
-SHOWN_ENTRIES = 20
 
 
-def read_matrix(path: Path, options: Options, target: str | None = None) -> Table:
+def read_matrix(
+    path: Path, options: Options, target: str | None = None, weights: str | None = None
+) -> Table:
     if options["center"] or options["standardize"]:
         raise InputError("--center and --standardize do not apply: they would change what x means")
-    table = inputs.read(path, options, whole=True, target=target)
+    table = inputs.read(path, options, whole=True, target=target, weights=weights)
     outputs.require_room(options["output"], table.data.shape[1], 1)
     return table
 
@@ -44,17 +41,15 @@ def read_candidate(path: Path | None, matrix: Table) -> Floats | None:
 
 
 def entries(report: GapReport, matrix: Table) -> tuple[dict[str, object], list[str]]:
-    """The entries of x that are not zero, for JSON and for the terminal."""
+    """The entries of x that are not zero, for JSON and the terminal, if the report lacks them."""
     if report.solution is None:
         return {"support": None, "values": None}, []
+    if isinstance(report.problem, SparseRegression):
+        return {}, []
     point = report.solution
-    used = np.flatnonzero(point)
-    used = used[np.argsort(-np.abs(point[used]), kind="stable")]
-    names = [matrix.data.labels.column(at) for at in used]
-    values = point[used].tolist()
-    pairs = zip(names[:SHOWN_ENTRIES], values, strict=False)
-    lines = [f"x uses {counted(len(used), 'column')}", *(f"  {n!r}: {v:.8g}" for n, v in pairs)]
-    return {"support": names, "values": values}, lines + ["  ..."] * (len(used) > SHOWN_ENTRIES)
+    used, labels = by_size(point), matrix.data.labels
+    details = {"support": [labels.column(at) for at in used], "values": point[used].tolist()}
+    return details, entry_lines(labels, point)
 
 
 def run(problem: Problem, files: Inputs, options: Options, candidate: Floats | None) -> None:

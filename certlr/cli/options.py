@@ -46,6 +46,7 @@ class Options(TypedDict):
     over: NotRequired[str]
     values: NotRequired[str | None]
     folds: NotRequired[int]
+    plot: NotRequired[Path | None]
     # Only `certlr compare` has these.
     heuristics: NotRequired[tuple[str, ...]]
     relaxations: NotRequired[tuple[str, ...]]

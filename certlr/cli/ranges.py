@@ -9,8 +9,10 @@ Range = tuple[float | None, float | None]
 
 
 def _parsed(context: click.Context, option: click.Parameter, text: str | None) -> Range | None:
-    if text is None:
-        return None
+    return None if text is None else parsed_range(text)
+
+
+def parsed_range(text: str) -> Range:
     try:
         first, second = (end.strip() for end in text.split(":"))
         low, high = float(first or "-inf"), float(second or "inf")

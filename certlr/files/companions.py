@@ -98,13 +98,13 @@ class Companion:
             if own == wanted:
                 return matrix
             raise InputError(f"labels repeat, so {path} cannot be matched to {self.main.path}")
-        positions = _positions(own, wanted)
+        positions = matching_labels(own, wanted)
         return matrix[[positions[label] for label in wanted]]
 
     def unmatched(self) -> tuple[list[str], Floats]:
         """The labels and rows that the main file does not have."""
         own = self.table.names(0) if self.by_label else []
-        matched = set(_positions(own, self.main.names(self.axis)).values())
+        matched = set(matching_labels(own, self.main.names(self.axis)).values())
         spare = [at for at in range(len(own)) if at not in matched]
         return [own[at] for at in spare], self.table.matrix()[np.array(spare, dtype=np.int64)]
 
@@ -118,7 +118,7 @@ class Companion:
 
     def _absent(self) -> list[str]:
         wanted = self.main.names(self.axis)
-        positions = _positions(self.table.names(0), wanted)
+        positions = matching_labels(self.table.names(0), wanted)
         return [label for label in wanted if label not in positions]
 
     def _column_of_labels(self) -> bool | str:
@@ -134,7 +134,7 @@ class Companion:
         for at, column in enumerate(layout.sheet.columns):
             if at and not (column.is_text or column.name in keys or names_records(column.name)):
                 continue
-            found = len(_positions(column.labels, wanted))
+            found = len(matching_labels(column.labels, wanted))
             # If most labels are there, the others are missing by mistake, which will be reported.
             has_most = 2 * found > len(wanted) >= LEAST_LABELS
             if (at == 0 and found == len(wanted)) or (
@@ -167,7 +167,7 @@ class Companion:
                 )
 
 
-def _positions(own: list[str], wanted: list[str]) -> dict[str, int]:
+def matching_labels(own: list[str], wanted: list[str]) -> dict[str, int]:
     """Where each wanted label is: spelled the same, or else as 10.0 or 010 for 10, say."""
     exact = {label: at for at, label in enumerate(own)}
     if all(label in exact for label in wanted):

@@ -26,6 +26,7 @@ class Roles:
     left_out: list[tuple[str, str]] = field(default_factory=list)
     #: Whether the file has no header, so that its columns go by their numbers.
     by_position: bool = False
+    weights: str | None = None
 
     def __str__(self) -> str:
         parts = [f"{_names(self.values)} as values"]
@@ -34,6 +35,8 @@ class Roles:
                 parts.append(f"{_names(names)} as {role}")
         if self.target is not None:
             parts.append(f"{self.target} as the target")
+        if self.weights is not None:
+            parts.append(f"{self.weights} as the weights")
         line = f"Columns{' by position' if self.by_position else ''}: {'; '.join(parts)}."
         if self.left_out:
             described = [f"{_names([name])} ({reason})" for name, reason in self.left_out]
@@ -66,3 +69,5 @@ class Layout:
     named = (False, False)
     #: The right side of a regression, if the file holds one.
     target: Floats | None = None
+    #: The weights of its rows, if a column was named for them.
+    weights: Floats | None = None

@@ -46,6 +46,7 @@ class ReadOptions:
     keep_totals: bool | None = None
     keep_empty_rows: bool | None = None
     keep_empty_columns: bool | None = None
+    weight_column: str | None = None
 
     def __post_init__(self) -> None:
         one_of("rule for duplicates", self.duplicates, DUPLICATE_RULES)
@@ -62,7 +63,15 @@ class ReadOptions:
             items = getattr(self, name)
             if not isinstance(items, list | tuple) or not all(isinstance(i, str) for i in items):
                 raise InputError(f"{name} must be a list of strings")
-        for name in ("sheet", "variable", "mask", "target", "delimiter", "encoding"):
+        for name in (
+            "sheet",
+            "variable",
+            "mask",
+            "target",
+            "weight_column",
+            "delimiter",
+            "encoding",
+        ):
             if not isinstance(getattr(self, name), str | None):
                 raise InputError(f"{name} must be a string")
         if not isinstance(self.row_names, bool | str | None):
@@ -71,6 +80,8 @@ class ReadOptions:
             raise InputError("give --header-rows or --no-header, not both")
         if self.target is not None and (self.transpose or self.layout == "triples"):
             raise InputError("--target is a column of a table; drop --transpose or --layout")
+        if self.weight_column is not None and (self.transpose or self.layout == "triples"):
+            raise InputError("--weights names no file, and a column of weights needs a plain table")
         self._check_text_options()
 
     def _check_text_options(self) -> None:
@@ -99,6 +110,8 @@ class ReadOptions:
         for name in unsuited:
             if getattr(self, name) is not None:
                 raise InputError(f"--{name.replace('_', '-')} does not apply to this {kind} file")
+        if bare and self.weight_column is not None:
+            raise InputError(f"there is no file {self.weight_column} to take the weights from")
         if bare and self.layout == "triples":
             raise InputError(f"--layout triples does not apply to this {kind} file")
 

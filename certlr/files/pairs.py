@@ -47,6 +47,8 @@ def read_pairs(path: FilePath, options: ReadOptions, knows: Knows, keys: Sequenc
             for number, cells in zip(grid.lines, grid.rows, strict=True)
             if not is_blank(cells)
         ][grid.skipped :]
+        if not lines:
+            raise InputError("the file holds no data")
         start = next((at for at, (_, cells) in enumerate(lines) if _filled(cells) > 1), None)
         if start is None:
             raise InputError("each line needs a row's label and a column's, and none has two")

@@ -88,6 +88,8 @@ class Source:
                 arrays[record.array] = values if record.column is None else values[:, record.column]
             if "target" in wanted and "target" not in arrays and main.layout.target is not None:
                 arrays["target"] = main.target
+            if (weights := main.weights) is not None:
+                arrays["weights"] = weights
         except InputError:
             return None
         return arrays

@@ -111,10 +111,22 @@ class Table:
         target = self.layout.target
         if target is None:
             raise InputError(f"{self.path} has no target; name its column with --target")
-        if np.isnan(target).any():
-            row = self.data.labels.row(np.argmax(np.isnan(target)))
-            raise InputError(f"{self.path}: the target is empty in row {row!r}")
-        return target
+        return self._without_gaps("target", target)
+
+    @property
+    def weights(self) -> Floats | None:
+        """The column that `weight_column` named, if it named one."""
+        if self.options.weight_column is None:
+            return None
+        if self.layout.weights is None:
+            raise InputError(f"{self.path} is not a table with a column to take weights from")
+        return self._without_gaps("weight", self.layout.weights)
+
+    def _without_gaps(self, noun: str, values: Floats) -> Floats:
+        if np.isnan(values).any():
+            row = self.data.labels.row(np.argmax(np.isnan(values)))
+            raise InputError(f"{self.path}: the {noun} is empty in row {row!r}")
+        return values
 
     def require_writable(self, path: FilePath) -> None:
         """Refuse now what `write` would refuse later, such as a table too large for xlsx."""

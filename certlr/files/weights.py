@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from certlr.files import writing
+from certlr.files.companions import matching_labels
 from certlr.files.content import FilePath
 from certlr.files.options import ReadOptions
 from certlr.files.table import Table, naming, read_table
@@ -41,8 +42,7 @@ class EntryWeights:
     def values(self) -> Floats:
         """In the order of the main file's entries. Lines match by label if both files name them."""
         data = self.table.data
-        own = data.labels.rows, data.labels.columns
-        rows, columns = (own[axis] if self._is_by_label(axis) else None for axis in (0, 1))
+        rows, columns = (self._labels(axis) if self._is_by_label(axis) else None for axis in (0, 1))
         with naming(self.table.path):
             return entry_weights(self.main.data, replace(data, labels=Labels(rows, columns)))
 
@@ -54,6 +54,12 @@ class EntryWeights:
     def source(self) -> dict[str, object]:
         """What a certificate records of this file."""
         return self.table.source() | {"array": "weights", "axis": BY_ENTRY}
+
+    def _labels(self, axis: int) -> tuple[str, ...]:
+        """Its own, spelled as the main file spells them."""
+        own = self.table.names(axis)
+        found = {at: name for name, at in matching_labels(own, self.main.names(axis)).items()}
+        return tuple(found.get(at, name) for at, name in enumerate(own))
 
     def _is_by_label(self, axis: int) -> bool:
         return self.main.named(axis) and self.table.named(axis)

@@ -29,13 +29,18 @@ class Wide(Layout):
         options, columns = sheet.options, sheet.columns
         index = self._plain_index()
         offered = [at for at, c in enumerate(columns) if at != index and not sheet.is_padding(c)]
-        target = None if options.target is None else sheet.find(options.target, offered)
-        candidates = [at for at in offered if at != target]
+        target, weights = (
+            None if name is None else sheet.find(name, offered)
+            for name in (options.target, options.weight_column)
+        )
+        if target is not None and target == weights:
+            raise InputError(f"{options.target} cannot be both the target and the weights")
+        candidates = [at for at in offered if at not in (target, weights)]
         reasons = {at: TEXT for at in candidates if columns[at].is_text}
         if not sheet.purpose.first_rules:
             reasons |= self._not_data([at for at in candidates if at not in reasons])
         if options.columns:
-            self.used = [at for at in sheet.select(offered) if at != target]
+            self.used = [at for at in sheet.select(offered) if at not in (target, weights)]
         else:
             self.used = [at for at in candidates if at not in reasons]
             self._check_choice([at for at in offered if reasons.get(at) == TEXT])
@@ -53,11 +58,14 @@ class Wide(Layout):
             target=None if target is None else sheet.names[target],
             left_out=[(sheet.names[at], why) for at, why in unused.items() if at not in naming],
             by_position=not sheet.has_header,
+            weights=None if weights is None else sheet.names[weights],
         )
         self._say_how_to_keep(unused)
         exact = not sheet.purpose.first_rules
         if target is not None:
             self.target = columns[target].numbers()
+        if weights is not None:
+            self.weights = columns[weights].numbers()
         parts = zip(*(columns[at].labels for at in naming), strict=True)
         rows = [*map(" ".join, parts)] or [str(at + 1) for at in range(len(sheet.places))]
         table = np.column_stack([columns[at].numbers(exact=exact) for at in self.used])

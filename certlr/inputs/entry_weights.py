@@ -26,6 +26,9 @@ def entry_weights(data: Any, weights: Any) -> Floats:
     if (is_absent := given[found] != wanted).any():
         at = np.argmax(is_absent)
         row, column = data.labels.row(data.rows[at]), data.labels.column(data.columns[at])
+        for noun, name, places in (("row", row, row_of), ("column", column, column_of)):
+            if places[at] < 0:
+                raise InputError(f"the data have a {noun} {name!r}, but the weights have none")
         raise InputError(
             f"row {row!r}, column {column!r} is observed but has no weight; to leave it out, give "
             "it the weight 0"

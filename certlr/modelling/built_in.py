@@ -1,6 +1,7 @@
 """The built-in problems as models, for `problem.to_model()`."""
 
 from functools import singledispatch
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -9,7 +10,8 @@ from certlr import problems
 from certlr.modelling.limits import cardinality, rank
 from certlr.modelling.model import Model
 from certlr.problems.base import MatrixProblem, Problem
-from certlr.problems.validation import InputError
+from certlr.problems.validation import InputError, Integers
+from certlr.proof.subsets.design import degrees_of_freedom
 from certlr.working.conic import convex_fields
 from heuristics.conic.loss import Convex
 from relaxations.conic.modelled import modelled
@@ -53,9 +55,43 @@ def _(problem: problems.SparsePlusLowRank) -> Model:
 
 @model_of.register
 def _(problem: problems.SparseRegression) -> Model:
-    x = cp.Variable(problem.shape[1], name="x")
-    cost = cp.sum_squares(problem.matrix @ x - problem.target) + _ridge(problem.ridge, x)
-    return Model(cp.Minimize(cost), [cardinality(x) <= problem.sparsity])
+    """The intercept, if there is one, is the variable c."""
+    x, (rows, weights) = cp.Variable(problem.shape[1], name="x"), problem.counted_rows
+    matrix, forced = problem.matrix[rows], list(problem.include)
+    errors, penalised = matrix @ x - problem.target[rows], x
+    if problem.intercept:
+        errors += cp.Variable(name="c")
+    if problem.weights is not None:
+        errors = cp.multiply(np.sqrt(weights), errors)
+    if problem.standardize:
+        centred = matrix - np.average(matrix, axis=0, weights=weights) * problem.intercept
+        variances = weights @ centred**2 / degrees_of_freedom(weights).centre
+        penalised = cp.multiply(np.sqrt(variances), x)
+    others = np.setdiff1d(np.arange(problem.shape[1]), forced)
+    constraints, minimum = _within_bounds(problem, x, others)
+    if len(others):
+        counted = x[others] if forced else x
+        constraints.append(cardinality(counted, minimum) <= problem.sparsity - len(forced))
+    cost = cp.sum_squares(errors) + _ridge(problem.ridge, penalised)
+    return Model(cp.Minimize(cost), constraints)
+
+
+def _within_bounds(
+    problem: problems.SparseRegression, x: cp.Variable, optional: Integers
+) -> tuple[list[Any], float]:
+    """Constraints that also let the `optional` entries be 0, and their least size otherwise."""
+    if problem.bounds is None:
+        return [], 0.0
+    low, high = problem.bounds.copy()
+    minimums = np.unique(np.maximum(low, -high)[optional].clip(0))
+    if len(minimums) > 1:
+        raise InputError(
+            "a Model takes bounds that leave out 0 only if all start equally far from it"
+        )
+    low[optional], high[optional] = low[optional].clip(max=0), high[optional].clip(0)
+    places = np.flatnonzero(np.isfinite(low)), np.flatnonzero(np.isfinite(high))
+    sides = x[places[0]] >= low[places[0]], x[places[1]] <= high[places[1]]
+    return [side for side in sides if side.size], float(minimums.max(initial=0.0))
 
 
 @model_of.register

@@ -9,9 +9,10 @@ import numpy as np
 
 from certlr.inputs.entry_weights import entry_weights
 from certlr.inputs.errors import one_of
+from certlr.inputs.limits import require_squarable
 from certlr.inputs.tables import column_metric
 from certlr.problems.base import MatrixProblem
-from certlr.problems.observations import BLOCK, observe
+from certlr.problems.observations import BLOCK, Observations, observe
 from certlr.problems.validation import (
     Converted,
     Floats,
@@ -88,11 +89,9 @@ class MatrixCompletion(MatrixProblem):
         self._require_sensible_options()
         super().__post_init__()
         if self.weights is not None:
-            given = (
-                self.weights if getattr(self.weights, "ndim", 2) == 1 else self._observed_weights()
-            )
-            self._set(weights=read_only(np.array(entry_weights(self.data, given))))
+            self._set(weights=read_only(np.array(self._flat_weights())))
             _require_weights(self.weights, self.data.count)
+            require_squarable(self.data.values[self.weights > 0], "the data")
         if self.metric is not None:
             self._set(metric=column_metric(self.metric, self.shape, self.data.labels))
             if not 1 / LARGEST_FACTOR < np.abs(self.metric).max() < LARGEST_FACTOR:
@@ -100,11 +99,16 @@ class MatrixCompletion(MatrixProblem):
                     "the metric's largest entry must be between 1e-50 and 1e50 in size"
                 )
 
-    def _observed_weights(self) -> Any:
+    def _flat_weights(self) -> Floats:
+        given: Any = self.weights
+        if getattr(given, "ndim", 2) == 1:
+            is_ready = type(given) is np.ndarray and given.dtype == np.float64
+            return given if is_ready else entry_weights(self.data, given)
         try:
-            return observe(self.weights)
+            table = observe(given)
         except InputError as error:
             raise InputError(f"in the weights, {error}") from None
+        return entry_weights(self.data, table)
 
     def _require_sensible_options(self) -> None:
         if self.rank is None and not self.penalised:
@@ -164,6 +168,16 @@ class MatrixCompletion(MatrixProblem):
         return side if self.rank is None else min(self.rank, side)
 
     @cached_property
+    def counted(self) -> Observations:
+        """The data without the entries of weight 0, which may hold anything."""
+        data = self.data
+        if self.weights is None or self.weights.all():
+            return data
+        kept = np.flatnonzero(self.weights)
+        starts = np.searchsorted(kept, data.starts)
+        return Observations(data.shape, data.values[kept], starts, data.columns[kept], data.labels)
+
+    @cached_property
     def least_weight(self) -> float:
         """The least that is not 0."""
         return 1.0 if self.weights is None else float(self.weights[self.weights > 0].min())
@@ -180,11 +194,7 @@ class MatrixCompletion(MatrixProblem):
     @cached_property
     def line_weights(self) -> tuple[Floats, Floats]:
         """p and q. An entry of weight 0 does not count, and an empty line counts as one entry."""
-        data = self.data
-        counts = [data.row_counts, data.column_counts]
-        if self.weights is not None and not self.weights.all():
-            lines = zip((data.rows, data.columns), self.shape, strict=True)
-            counts = [np.bincount(each[self.weights > 0], minlength=side) for each, side in lines]
+        counts = self.counted.row_counts, self.counted.column_counts
         rows, columns = (
             np.maximum(each, 1) / (each.sum() / np.count_nonzero(each)) for each in counts
         )
@@ -193,11 +203,11 @@ class MatrixCompletion(MatrixProblem):
     @cached_property
     def rounding_level(self) -> float:
         rank = min(self.shape) if self.rank is None else self.rank + sum(self.fits_offsets)
-        return self.least_weight * rounding_level(self.data, rank)
+        return self.least_weight * rounding_level(self.counted, rank)
 
     @cached_property
     def zero_tolerance(self) -> float:
-        return min(self.rounding_level, self.least_weight * detail_level(self.data))
+        return min(self.rounding_level, self.least_weight * detail_level(self.counted))
 
 
 def _require_weights(weights: Floats, count: int) -> None:

@@ -41,11 +41,15 @@ class LinearProblem(Problem):
         with np.errstate(all="ignore"):
             ratios = np.where(largest > 0, largest / self.unit * stretch, stretch / stretch)
         fits = (ratios > 1 / MAX_COLUMN_RATIO) & (ratios < MAX_COLUMN_RATIO)
-        if self.right_side.any() and not fits.all():
+        if not (self._is_zero_optimal or fits.all()):
             raise InputError(
                 f"column {self.labels.column(np.argmin(fits))} differs in scale from the rest by "
                 f"more than {MAX_COLUMN_RATIO:g} once weighted; {remedy}"
             )
+
+    @property
+    def _is_zero_optimal(self) -> bool:
+        return not self.right_side.any()
 
     @property
     def floor(self) -> float:

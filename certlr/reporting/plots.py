@@ -9,6 +9,7 @@ from certlr.extras import optional
 from certlr.problems.base import MatrixProblem
 from certlr.problems.conic import ConicProblem
 from certlr.problems.observations import Observations
+from certlr.problems.sparse_regression import SparseRegression
 from certlr.problems.validation import InputError
 from certlr.reporting.text import printable
 from heuristics.arrays import Floats, Integers
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 
 # A larger table is shown by evenly spaced rows and columns.
 MOST_SHOWN, MOST_LABELS, MOST_BICLIQUES, MOST_VARIABLES = 400, 10, 10, 3
+# A path shows this many of the columns that its models use.
+MOST_COLUMNS = 25
 
 
 def bounds(report: "GapReport") -> "Figure":
@@ -64,6 +67,8 @@ def bounds(report: "GapReport") -> "Figure":
 def path(frame: "pd.DataFrame") -> "Figure":
     """Draw the proven gap and the held-out error along a path, side by side.
 
+    For a regression it also draws R², and which columns each model uses.
+
     Parameters
     ----------
     frame : pandas.DataFrame
@@ -76,18 +81,43 @@ def path(frame: "pd.DataFrame") -> "Figure":
     >>> [axis.get_ylabel() for axis in figure.axes]
     ['proven gap', 'held-out RMSE']
     """
-    figure, axes = _figure(2)
-    name = frame.columns[0]
+    reports, name = list(frame.get("report", [])), frame.columns[0]
+    is_regression = bool(reports) and all(
+        isinstance(report.problem, SparseRegression) and report.solution is not None
+        for report in reports
+    )
+    figure, axes = _figure(4 if is_regression else 2)
     values, proven = frame[name], frame.status == "OPTIMAL"
     spread = len(values) > 0 and values.min() > 0 and values.max() > 20 * values.min()
     panels = {"proven gap": frame.gap.clip(1e-16, 1), "held-out RMSE": frame.held_out_error}
-    for axis, (title, series) in zip(axes, panels.items(), strict=True):
+    if is_regression:
+        panels["R²"] = frame.report.map(lambda report: report.r_squared).astype(float)
+        _chosen_columns(axes[3], reports, values)
+    spread &= name != "sparsity"
+    for axis, (title, series) in zip(axes, panels.items(), strict=False):
         axis.plot(values, series, "o-", markerfacecolor="white")
         axis.plot(values[proven], series[proven], "o", color="C0", label="proven optimal")
         axis.set(xlabel=name, ylabel=title, xscale="log" if spread else "linear")
     axes[0].set_yscale("log")
     axes[0].legend()
     return figure
+
+
+def _chosen_columns(axis: "Axes", reports: list["GapReport"], values: "pd.Series") -> None:
+    """The columns in the order in which they first enter, red where negative and blue where not."""
+    signs, problem = np.sign([report.solution for report in reports]).T, reports[0].problem
+    assert isinstance(problem, SparseRegression)
+    used = np.flatnonzero(signs.any(axis=1))
+    used = used[np.argsort(np.abs(signs[used]).argmax(axis=1), kind="stable")][:MOST_COLUMNS]
+    if len(used):
+        axis.imshow(
+            signs[used], "RdBu", vmin=-1.3, vmax=1.3, aspect="auto", interpolation="nearest"
+        )
+    names = [printable(problem.labels.column(at))[:14] for at in used]
+    axis.set_yticks(range(len(used)), names, fontsize=7, parse_math=False)
+    ticks = range(0, len(values), -(-len(values) // MOST_LABELS))
+    axis.set_xticks(ticks, [f"{values.iloc[at]:.3g}" for at in ticks])
+    axis.set(xlabel=str(values.name), title="columns in use (red if negative)")
 
 
 def fit(report: "GapReport") -> "Figure":
@@ -115,9 +145,10 @@ def fit(report: "GapReport") -> "Figure":
         point = np.zeros(problem.shape[1]) if solution is None else solution
         _stems(entries, point)
         entries.set(xlabel="column", ylabel="x")
-        agreement.plot(problem.right_side, problem.matrix @ point, ".")
-        agreement.axline((0, 0), slope=1, color="grey", linewidth=0.5)
-        agreement.set(xlabel="b", ylabel="Ax")
+        intercept, observed = getattr(report, "intercept", 0.0), problem.right_side
+        agreement.plot(observed, problem.matrix @ point + intercept, ".")
+        agreement.axline((observed[0], observed[0]), slope=1, color="grey", linewidth=0.5)
+        agreement.set(xlabel="b", ylabel="Ax + c" if intercept else "Ax")
         return figure
     rows, columns, table = _shown(problem.data)
     low_rank = getattr(solution, "low_rank", solution)

@@ -6,7 +6,7 @@ import os
 import textwrap
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from warnings import warn
 
 from certlr.certificate import Certificate
@@ -14,9 +14,11 @@ from certlr.engine.run import Snapshot
 from certlr.problems.base import MatrixProblem, Problem
 from certlr.problems.completion import MatrixCompletion
 from certlr.problems.conic import ConicProblem
+from certlr.problems.sparse_regression import SparseRegression
 from certlr.problems.validation import InputError
 from certlr.proof.check import relative_gap
 from certlr.registry import part_of
+from certlr.reporting.coefficients import Regression
 from certlr.reporting.components import Components, components_of
 from certlr.reporting.fills import Caution, Clip, fill
 from certlr.reporting.predictions import Predictor
@@ -25,6 +27,9 @@ from certlr.reporting.text import counted, gap_text, listing, printable, rounded
 from certlr.reporting.tuning import Tuning
 from certlr.reporting.warnings.long_tables import long_table_warnings
 from certlr.solutions import Decomposition
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -161,6 +166,32 @@ class GapReport:
         for note in notes:
             warn(note, UserWarning, stacklevel=3)
 
+    @cached_property
+    def _regression(self) -> Regression | None:
+        if isinstance(self.problem, SparseRegression) and self.solution is not None:
+            return Regression(self.problem, self.solution)
+        return None
+
+    def _as_regression(self, wanted: str) -> Regression:
+        if self._regression is None:
+            raise AttributeError(f"only the answer to a SparseRegression has {wanted}")
+        return self._regression
+
+    @property
+    def coefficients(self) -> "pd.Series":
+        """A regression's chosen columns by label, with their coefficients in the data's units."""
+        return self._as_regression("coefficients").series()
+
+    @property
+    def intercept(self) -> float:
+        """A regression's intercept, which is 0 unless one is fitted."""
+        return self._as_regression("an intercept").intercept
+
+    @property
+    def r_squared(self) -> float | None:
+        """The share of its target that a regression explains; None if that is constant."""
+        return self._as_regression("R²").r_squared
+
     def pca(self) -> Components:
         """The `scores`, `loadings` and `explained_variance_ratio` of a fit with column offsets."""
         problem, solution = self.problem, self.solution
@@ -193,6 +224,7 @@ class GapReport:
             "notes": list(self.notes),
             **({} if self.tuning is None else self.tuning.to_dict()),
             **({"explained_variance_ratio": self._explained()} if self._is_pca else {}),
+            **({} if self._regression is None else self._regression.to_dict()),
         }
 
     @property
@@ -206,7 +238,10 @@ class GapReport:
 
     def summary(self) -> str:
         """The verdict and the bounds, rounded outward."""
-        return "\n".join([str(self.problem), *_aligned(self._figures())])
+        return "\n".join([str(self.problem), *_aligned(self._figures()), *self._entries()])
+
+    def _entries(self) -> list[str]:
+        return [] if self._regression is None else self._regression.lines()
 
     def remarks(self) -> str:
         """The advice, warnings and notes."""
@@ -217,9 +252,10 @@ class GapReport:
 
     def _repr_html_(self) -> str:
         cell = 'style="text-align: left; vertical-align: top"'
+        entries = [("" if at else "columns", line) for at, line in enumerate(self._entries())]
         rows = "".join(
             f"<tr><th {cell}>{name}</th><td {cell}>{html.escape(printable(text))}</td></tr>"
-            for name, text in self._figures() + self._remarks()
+            for name, text in [*self._figures(), *entries, *self._remarks()]
         )
         return f"<table><caption>{html.escape(str(self.problem))}</caption>{rows}</table>"
 
@@ -245,6 +281,7 @@ class GapReport:
             ("lower", f"{rounded_down(self.lower)}  ({meanings['lower']})"),
             ("gap", gap),
         ]
+        rows += [] if self._regression is None else self._regression.figures()
         if self.tuning is not None:
             rows.append(("held out", self.tuning.figure()))
         elif self._is_pca and (shares := self._explained()):

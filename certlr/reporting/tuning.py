@@ -27,6 +27,8 @@ class Tuning:
     error_without_rank: float | None = None
     #: Whether the time limit ended the search.
     is_cut_short: bool = False
+    #: What each fold held out.
+    part: str = "tenth"
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -40,7 +42,7 @@ class Tuning:
         rival = (
             "" if self.error_of_means is None else f"; column means give {self.error_of_means:.4g}"
         )
-        part = counted(self.folds, "tenth")
+        part = counted(self.folds, self.part)
         return f"{self.held_out_error:.4g}  (RMSE on {part} of the data{rival})"
 
     def note(self) -> str:

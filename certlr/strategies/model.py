@@ -10,7 +10,7 @@ from certlr.engine.steps import Step, fit, further_fit, run_structured
 from certlr.engine.strategy import Grid, Strategy
 from certlr.problems.conic import ConicProblem
 from certlr.problems.validation import InputError
-from certlr.strategies import model_advice, model_parts
+from certlr.strategies import model_advice, model_faces, model_parts
 from certlr.strategies.model_parts import ModelRun
 from certlr.working.conic import WorkingModel
 from heuristics.conic import fits
@@ -71,6 +71,8 @@ def _brancher(run: ModelRun, frame: Frame | None) -> Brancher[Values]:
 def _can_start(run: ModelRun) -> bool:
     """A search over supports can find the first point itself, or prove that there is none."""
     loss = run.loss
+    if model_parts.is_all_of_it(run):
+        return False
     return not loss.ranks or (loss in rank_blocks.BEST and not loss.is_built_in)
 
 
@@ -127,6 +129,7 @@ def _needs_restarts(run: ModelRun) -> bool:
 GENERAL: list[ModelStep] = [
     _bound(PERSPECTIVE, 0.3),
     Step(_convex, _needs_convex),
+    Step(model_faces.bound_on_a_face, model_faces.lacks_a_bound),
     fit(fits.ROUNDING, 0.4, when=lambda run: run.loss.has_limits or run.heuristic is not None),
     Step(_convex, _may_be_empty),
     further_fit("restarts", FEW_RESTARTS, 0.2, when=_has_ranks),
@@ -136,6 +139,7 @@ GENERAL: list[ModelStep] = [
 ]
 PLAN: list[ModelStep] = [
     Step(model_parts.certify_contained, lambda run: run.plain and _has_ranks(run), even_late=True),
+    Step(model_parts.certify_regression, lambda run: run.plain and not _has_ranks(run)),
     *(step.only(lambda run: not model_parts.is_all_of_it(run)) for step in GENERAL),
 ]
 

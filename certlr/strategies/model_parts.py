@@ -1,6 +1,8 @@
 """Certifying the built-in problem that a model contains, as the model's first step."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,11 +10,14 @@ import numpy as np
 from certlr.engine.run import Run
 from certlr.engine.search.driver import search_if_wanted
 from certlr.engine.steps import perform
+from certlr.problems.base import Problem
 from certlr.problems.conic import ConicProblem
 from certlr.problems.validation import InputError
 from certlr.proof.arithmetic.ball import Unproven
 from certlr.proof.conic.contained import Contained, contained_in
+from certlr.proof.conic.contained_regression import ContainedRegression, regression_in
 from certlr.registry import part_of
+from certlr.reporting.coefficients import Regression
 from certlr.solutions import Decomposition, LowRank
 from heuristics.algebra.factors import Factors
 from heuristics.arrays import Floats
@@ -32,16 +37,34 @@ def certify_contained(run: ModelRun) -> None:
         found = contained_in(run.problem)
     except Unproven:
         return
-    is_all, strategy = run.loss.is_built_in, part_of(found.problem.name, "strategy")
-    if is_all and run.settings.checkpoint is not None:
+    if run.loss.is_built_in and run.settings.checkpoint is not None:
         raise InputError(
             f"this model is just a {found.problem.name}; for a checkpoint, certify that"
         )
-    run.begin(f"the {found.problem.name} within", 1.0 if is_all else SHARE)
+    _certify(run, found.problem, partial(_entries, run.problem, found), run.loss.is_built_in)
+
+
+def certify_regression(run: ModelRun) -> None:
+    """With constraints or a checkpoint, the model's own search serves better."""
+    problem, diagonal = run.problem, run.problem.quadratic.diagonal()
+    is_bare = not problem.cones.rows and not problem.minimums.any()
+    if not is_bare or len(problem.cardinalities) != 1 or run.settings.checkpoint is not None:
+        return
+    try:
+        found = regression_in(problem)
+    except Unproven:
+        return
+    if np.ptp(diagonal[found.columns]) == 0 and not diagonal[found.intercept].any():
+        _certify(run, found.problem, partial(_coefficients, problem, found), is_all=True)
+
+
+def _certify(
+    run: ModelRun, built_in: Problem, entries_of: Callable[[Any], Floats], is_all: bool
+) -> None:
+    strategy = part_of(built_in.name, "strategy")
+    run.begin(f"the {built_in.name} within", 1.0 if is_all else SHARE)
     settings = replace(run.settings, gap=AIM * run.settings.gap, time_limit=np.inf, checkpoint=None)
-    inner: Run[Any, Any, Any] = Run(
-        strategy.working(found.problem), settings, within=run.context.budget
-    )
+    inner: Run[Any, Any, Any] = Run(strategy.working(built_in), settings, within=run.context.budget)
     inner.offer(inner.working.zero())
     perform(inner, strategy.plan)
     if is_all and strategy.branching.obstacle(inner.loss) is None:
@@ -52,7 +75,7 @@ def certify_contained(run: ModelRun) -> None:
         run.offer_witness(
             Evidence("built-in", {"inner": inner.evidence.kind, **inner.evidence.fields})
         )
-    point = Values(_entries(run.problem, found, inner.solution))
+    point = Values(entries_of(inner.solution))
     is_feasible = run.offer(point) < np.inf
     run.context.suggestions = lambda: [point]
     if is_all and is_feasible:
@@ -63,6 +86,15 @@ def certify_contained(run: ModelRun) -> None:
 def is_all_of_it(run: ModelRun) -> bool:
     """Whether the model is just a built-in problem, whose own methods have done what can be."""
     return "is built in" in run.context.findings
+
+
+def _coefficients(problem: ConicProblem, found: ContainedRegression, solution: Floats) -> Floats:
+    """The regression's solution as x."""
+    x = np.zeros(problem.shape[1])
+    x[found.columns] = solution
+    for at in found.intercept:
+        x[at] = Regression(found.problem, solution).intercept / problem.squares[0, at]
+    return x
 
 
 def _entries(problem: ConicProblem, found: Contained, solution: Any) -> Floats:

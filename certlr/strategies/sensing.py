@@ -10,12 +10,12 @@ from certlr.engine.steps import bound, fit, further_fit, run_heuristic, solve
 from certlr.engine.strategy import Grid, Strategy
 from certlr.problems.sensing import CompressedSensing
 from certlr.strategies import grids
-from certlr.working.linear import WorkingSensing
+from certlr.working.sensing import WorkingSensing
 from heuristics.arrays import Floats
 from heuristics.iterates import Context, Heuristic, Iterates
 from heuristics.options import Count
 from heuristics.sparse.loss import SensingLoss
-from heuristics.sparse.sensing import OMP, shaking
+from heuristics.sparse.sensing import BEAM, OMP
 from heuristics.sparse.supports import fit_support
 from relaxations.sparse.sensing import BIG_M, PERSPECTIVE, SEMIDEFINITE, inconsistency
 from relaxations.sparse.sensing_branching import SensingBrancher
@@ -80,7 +80,7 @@ def _grid(problem: CompressedSensing) -> Grid:
 
 STRATEGY = Strategy[CompressedSensing, SensingLoss, Floats](
     working=WorkingSensing,
-    heuristics=[OMP, *ROUNDINGS, LOCAL_SEARCH, BACKBONE],
+    heuristics=[OMP, *ROUNDINGS, LOCAL_SEARCH, BEAM, BACKBONE],
     relaxations=[PERSPECTIVE, BIG_M, SEMIDEFINITE],
     plan=[
         fit(OMP, 0.3),
@@ -89,7 +89,7 @@ STRATEGY = Strategy[CompressedSensing, SensingLoss, Floats](
         ),
         bound(PERSPECTIVE, 0.5),
         further_fit("local search", LOCAL_SEARCH.solve, 0.3),
-        further_fit("restarts", shaking, 0.3),
+        further_fit("beam search", BEAM.solve, 0.3),
     ],
     quick_fit=OMP,
     advise=_advise,

@@ -78,7 +78,9 @@ PLAN: list[WeightedStep] = [
 def _advise(run: WeightedRun) -> list[str]:
     loss = run.loss
     if limited := precision_advice(
-        run.problem.data, run.lower / run.problem.least_weight, run.upper / run.problem.least_weight
+        run.problem.counted,
+        run.lower / run.problem.least_weight,
+        run.upper / run.problem.least_weight,
     ):
         return limited
     if run.expired and not run.estimates:

@@ -19,8 +19,18 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 
 
+def _jitted(function: Callable[..., Any], **options: bool) -> Any:
+    settings = {"nogil": True, "fastmath": FAST_MATH, "error_model": "numpy"}
+    return njit(**settings, no_cfunc_wrapper=True, **options)(function)
+
+
+def callee_for(function: Callable[..., Any], *, is_counted: bool) -> Any:
+    """For other kernels to call. A wrapper for Python would take most of the time to compile."""
+    return _jitted(function, no_cpython_wrapper=True, _nrt=is_counted)
+
+
 def dispatcher_for(function: Function) -> Function:
-    kernel = njit(nogil=True, fastmath=FAST_MATH, error_model="numpy")(function)
+    kernel = _jitted(function)
     if kernel is function:  # NUMBA_DISABLE_JIT is set.
         return function
     try:

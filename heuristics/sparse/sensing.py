@@ -4,9 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from heuristics.arrays import Floats, Integers
+from heuristics.arrays import SMALL, Floats, Integers
 from heuristics.iterates import DESCENT_ENDED, Context, Heuristic, Iterates
+from heuristics.options import Count
+from heuristics.sparse.beam import beams
 from heuristics.sparse.loss import SensingLoss
+from heuristics.sparse.ridge import Ridge
 from heuristics.sparse.supports import SparseFit, by_size, fit_support, greedy_columns
 from heuristics.sparse.swaps import LEAST_GAIN, Moves
 
@@ -14,13 +17,10 @@ from heuristics.sparse.swaps import LEAST_GAIN, Moves
 # complete there is no feasible point at all.
 COLUMNS_PER_LOOK = 64
 # A smaller support must first of all be feasible, so it is also sought with this share of the
-# ridge. Swaps repair a shaken support with the second share.
-DROPPING_RIDGE, REPAIRING_RIDGE = 0.01, 0.1
-# Shaking ends after width³ over this many failures in a row, and at most the second figure. With
-# few columns the search would find the best support sooner.
-SHAKES_DIVISOR, MOST_FRUITLESS = 100_000, 1500
-# A shake has succeeded if it gains this share of the objective.
-WORTHWHILE_SHARE = 1e-6
+# ridge.
+DROPPING_RIDGE = 0.01
+# Swaps start from this many of a beam's supports, at sizes from this many below the first fit's.
+DESCENTS, NEAR_SIZES = 8, 4
 
 
 def rounded(loss: SensingLoss, context: Context[Floats], sizes: Floats | None) -> SparseFit | None:
@@ -54,25 +54,33 @@ def local_search(loss: SensingLoss, fit: SparseFit | None) -> Iterates[Floats]:
     yield DESCENT_ENDED
 
 
-def shaking(loss: SensingLoss, context: Context[Floats]) -> Iterates[Floats]:
-    """Replace part of the best support at random and repair it, until that has failed often."""
-    patience = min(loss.width**3 // SHAKES_DIVISOR, MOST_FRUITLESS)
-    rng, fruitless, best = context.rng, 0, None
-    while fruitless < patience and context.best is not None:
-        if (best := best or fit_support(loss, np.flatnonzero(context.best))) is None:
-            return
-        others = np.setdiff1d(np.arange(loss.width), best.support)
-        count = min(int(rng.integers(1, len(best.support) + 1)), len(others))
-        kept, new = rng.permutation(best.support)[count:], rng.choice(others, count, replace=False)
-        moves = _moves(loss, np.append(kept, new), REPAIRING_RIDGE * best.ridge).descended()
-        before = context.upper
-        yield from local_search(loss, fit_support(loss, moves.support))
-        improved = context.upper < before * (1 - WORTHWHILE_SHARE)
-        fruitless, best = (0, None) if improved else (fruitless + 1, best)
+def _beam(loss: SensingLoss, context: Context[Floats], *, width: Count = 200) -> Iterates[Floats]:
+    """Local search from the best supports of each size that could beat the best fit so far."""
+    known = None if context.best is None else fit_support(loss, np.flatnonzero(context.best))
+    known = known or rounded(loss, context, None)
+    if known is None:
+        return
+    yield known.iterate(loss.width)
+    lengths, best = np.linalg.norm(loss.columns, axis=1).clip(SMALL), known.objective
+    for ridge in (DROPPING_RIDGE * known.ridge, known.ridge):
+        # Beam search takes columns of length 1.
+        sizes = np.sqrt(lengths**2 + ridge)
+        fit = Ridge(loss.columns / sizes[:, None], loss.measurements, ridge / sizes**2)
+        steps = beams(fit, np.zeros(0, dtype=np.int64), min(int(best), loss.width), width)
+        for supports in context.budget.within(steps):
+            is_near = len(known.support) - NEAR_SIZES <= len(supports[0]) < best
+            for support in context.budget.within(supports[:DESCENTS] if is_near else []):
+                descended = Moves(fit, np.array(support, dtype=np.int64)).descended().support
+                for iterate in local_search(loss, fit_support(loss, descended)):
+                    best = min(best, iterate.objective or best)
+                    yield iterate
+
+
+BEAM = Heuristic("beam", "beam search, then swaps and local search", _beam, takes_start=False)
 
 
 def _moves(loss: SensingLoss, support: Integers, ridge: float) -> Moves:
-    return Moves(loss.columns, loss.measurements, support, ridge)
+    return Moves(Ridge(loss.columns, loss.measurements, ridge), support)
 
 
 def _neighbours(loss: SensingLoss, fit: SparseFit) -> Iterator[Integers]:

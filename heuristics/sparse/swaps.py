@@ -1,4 +1,4 @@
-"""Moves between supports, for the ridge fit min ‖Aₛx − b‖² + t‖x‖².
+"""Moves between supports, for a ridge fit.
 
 One factorisation prices every drop, addition and swap at once.
 """
@@ -6,7 +6,8 @@ One factorisation prices every drop, addition and swap at once.
 import numpy as np
 
 from heuristics.algebra.factors import row_products
-from heuristics.arrays import TINY, Floats, Integers
+from heuristics.arrays import TINY, Integers
+from heuristics.sparse.ridge import Ridge
 
 # A descent by swaps is cut off here. It nearly always ends long before.
 MOST_SWAPS = 200
@@ -17,20 +18,22 @@ LEAST_GAIN = 1e-9
 
 
 class Moves:
-    """How each move from `support` would change the ridge fit's value. `columns` is Aᵀ."""
+    """How each move from `support` would change the fit's value. No move drops a `fixed` column."""
 
-    def __init__(self, columns: Floats, vector: Floats, support: Integers, ridge: float) -> None:
-        self._system, self.support = (columns, vector, ridge), support
-        part, lengths = columns[support], row_products(columns, columns)
-        overlaps = part @ columns.T
-        self._floor = DEPENDENT * lengths + TINY
-        inverse = np.linalg.inv(overlaps[:, support] + np.diag(ridge + self._floor[support] / 10))
-        self._values, self._pivots = inverse @ (part @ vector), np.abs(inverse.diagonal())
-        residual = vector - self._values @ part
-        self.value = float(residual @ residual + ridge * self._values @ self._values)
+    def __init__(self, fit: Ridge, support: Integers, fixed: Integers | None = None) -> None:
+        self._fit, self.support, self._fixed = fit, support, fixed
+        overlaps, self._floor = fit.overlaps(support), DEPENDENT * fit.squares + TINY
+        ridges = fit.ridges[support]
+        inverse = np.linalg.inv(overlaps[:, support] + np.diag(ridges + self._floor[support] / 10))
+        self._values, self._pivots = inverse @ fit.slopes[support], np.abs(inverse.diagonal())
+        residual = fit.target - self._values @ fit.columns[support]
+        self.value = float(residual @ residual + ridges @ self._values**2)
         # Each column's coefficients on the support, its slope, and the square of its new part.
-        self._shares, self._slopes = inverse @ overlaps, columns @ residual
-        self._fresh = lengths + ridge - row_products(overlaps.T, self._shares.T)
+        self._shares = inverse @ overlaps
+        self._slopes = (
+            fit.columns @ residual if fit.gram is None else fit.slopes - self._values @ overlaps
+        )
+        self._fresh = fit.squares + fit.ridges - row_products(overlaps.T, self._shares.T)
         self._fresh[support] = np.inf
 
     def dropped(self) -> Integers:
@@ -39,7 +42,7 @@ class Moves:
 
     def added(self) -> Integers:
         """The support with the column that gains most."""
-        gains = self._slopes**2 / np.maximum(self._fresh, self._floor)
+        gains = self._fit.allowed(self._slopes) ** 2 / np.maximum(self._fresh, self._floor)
         gains[self.support] = -1
         return np.append(self.support, np.argmax(gains))
 
@@ -50,15 +53,16 @@ class Moves:
         pivots, values = self._pivots[:, None], self._values[:, None]
         slopes = self._slopes + self._shares * (values / pivots)
         fresh = np.maximum(self._fresh + self._shares**2 / pivots, self._floor)
-        changes = values**2 / pivots - slopes**2 / fresh
+        changes = values**2 / pivots - self._fit.allowed(slopes) ** 2 / fresh
+        if self._fixed is not None and len(self._fixed):
+            changes[np.isin(self.support, self._fixed)] = np.inf
         leaving, entering = np.unravel_index(np.argmin(changes), changes.shape)
         if not changes[leaving, entering] < -LEAST_GAIN * self.value:
             return None
         return np.append(np.delete(self.support, leaving), entering)
 
     def at(self, support: Integers) -> "Moves":
-        columns, vector, ridge = self._system
-        return Moves(columns, vector, support, ridge)
+        return Moves(self._fit, support, self._fixed)
 
     def descended(self) -> "Moves":
         """The moves from where swaps lead, once none gains any more."""

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from heuristics.arrays import Booleans, Floats
 from heuristics.conic.loss import ConicLoss
+from relaxations.diagonals import MOST_OPTIMISED, by_barrier, cholesky, even_diagonal
 
 ROUNDOFF = 2.0**-53
 # Each entry keeps this share of its diagonal for the proof, or this many roundoffs for each
@@ -15,12 +16,8 @@ ROUNDOFF = 2.0**-53
 LEAST_SPARE, ROUNDOFFS_SPARED = 1e-9, 20
 # An equation's square adds this many times the objective's own curvature.
 PENALTY_FACTOR = 100.0
-# Up to the first side the best diagonal is sought, and up to the second a good one.
-MOST_OPTIMISED, MOST_DENSE = 500, 6000
-# The objective's weight against the barrier takes this many values, rising by this factor.
-BARRIER_ROUNDS, BARRIER_RISE = 3, 6.0
-# Each gets at most this many steps, halved at most this often, until one promises under this gain.
-NEWTON_STEPS, MOST_HALVINGS, CENTRED = 12, 30, 2.0
+# Up to this side a good diagonal is sought.
+MOST_DENSE = 6000
 
 
 class Curvature(NamedTuple):
@@ -126,66 +123,11 @@ def _scaled_below(
         margins = 2 - abs(matrix).sum(axis=1) - spare  # By Gershgorin's theorem.
         return margins if (margins[~is_bounded] > 0).all() and margins.min() > -3 * spare else None
     dense, relief = matrix.toarray() - spare * np.eye(side), np.zeros(side)
-    if (factor := _factor(dense)) is None:
+    if (factor := cholesky(dense)) is None:
         relief = 4 * spare * is_bounded
-        if not relief.any() or (factor := _factor(dense + np.diag(relief))) is None:
+        if not relief.any() or (factor := cholesky(dense + np.diag(relief))) is None:
             return None
-    # An entry by itself could have 1/inverse[j, j]. All together get a share of that.
-    inverse = _inverse_of(factor)
-    roots = 1 / np.sqrt(inverse.diagonal())
-    share = 1 / _largest_eigenvalue(inverse * roots * roots[:, None])
+    even = even_diagonal(factor)
     if worths is None or side > MOST_OPTIMISED or not worths.any():
-        return np.asarray((0.5 if worths is None else 0.98) * share * roots**2 - relief)
-    return _by_barrier(dense + np.diag(relief), 0.5 * share * roots**2, worths) - relief
-
-
-def _by_barrier(matrix: Floats, diagonal: Floats, worths: Floats) -> Floats:
-    """Newton's method on worthsᵀd/μ + log det(matrix − diag d) + Σ log d, for a falling μ."""
-    gains = worths * len(diagonal) / (worths @ diagonal)
-
-    def merit(diagonal: Floats) -> tuple[float, Floats | None]:
-        factor = _factor(matrix - np.diag(diagonal)) if (diagonal > 0).all() else None
-        if factor is None:
-            return -np.inf, None
-        return gains @ diagonal + np.log(factor.diagonal() ** 2 * diagonal).sum(), factor
-
-    for _ in range(BARRIER_ROUNDS):
-        value, factor = merit(diagonal)
-        for _ in range(NEWTON_STEPS):
-            if factor is None:
-                return diagonal
-            inverse = _inverse_of(factor)
-            slope = (gains - inverse.diagonal()) * diagonal + 1
-            curvature = _factor(inverse**2 * diagonal * diagonal[:, None] + np.eye(len(diagonal)))
-            if curvature is None:
-                return diagonal
-            shares = linalg.cho_solve((curvature, True), slope, check_finite=False)
-            for length in 0.5 ** np.arange(MOST_HALVINGS):
-                trial, trial_factor = merit(diagonal * (1 + length * shares))
-                if trial > value + 0.25 * length * (shares @ slope):
-                    diagonal, value, factor = diagonal * (1 + length * shares), trial, trial_factor
-                    break
-            if shares @ slope < CENTRED:
-                break
-        gains = gains * BARRIER_RISE
-    return diagonal
-
-
-def _factor(matrix: Floats) -> Floats | None:
-    """None unless the matrix is positive definite."""
-    factor, failed = linalg.lapack.dpotrf(matrix, lower=True)
-    return None if failed else np.asarray(factor)
-
-
-def _inverse_of(factor: Floats) -> Floats:
-    lower = linalg.lapack.dpotri(factor, lower=True)[0]
-    return np.asarray(lower + np.tril(lower, -1).T)
-
-
-def _largest_eigenvalue(matrix: Floats) -> float:
-    if len(matrix) <= MOST_OPTIMISED:
-        return float(np.linalg.eigvalsh(matrix)[-1])
-    from scipy.sparse.linalg import eigsh
-
-    start = np.random.default_rng(0).standard_normal(len(matrix))
-    return float(eigsh(matrix, 1, which="LA", v0=start, tol=1e-3, return_eigenvectors=False)[0])
+        return np.asarray((0.5 if worths is None else 0.98) * even - relief)
+    return by_barrier(dense + np.diag(relief), 0.5 * even, worths) - relief

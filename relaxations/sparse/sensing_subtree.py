@@ -1,7 +1,6 @@
 """A whole subtree of the sensing search, in compiled code.
 
-A node's state is one byte for each column, then the bytes of t. A column's byte is OUT, FREE or IN,
-or for a free column that the parent used, its value there on a logarithmic scale.
+A node's state is one byte for each column, as in `relaxations.states`, and then the bytes of t.
 """
 
 import numpy as np
@@ -11,9 +10,8 @@ from heuristics.machine.compiling import compiled
 from relaxations.branching import FREE, IN, OUT, Nodes
 from relaxations.sparse.active_set import dot
 from relaxations.sparse.sensing_node import System, solve_node
+from relaxations.states import copy_state, pack, unpack
 
-# A byte of ±c stands for ±exp((c − KNEE_CODE − ½)/CODES_PER_FOLD).
-KNEE_CODE, CODES_PER_FOLD = 110, 8.0
 # Every node is tested against this many of the latest cuts. Older ones seldom apply.
 KEPT_CUTS = 32
 # A warm-started node gets this many pivots, plus this many for each row.
@@ -45,7 +43,7 @@ def explore_subtree(
     stack, left = np.empty(len(nodes), np.int64), np.empty(len(nodes), np.int64)
     depth = waiting = cut_count = 0
     for root in range(count - 1, -1, -1):
-        _copy(roots[root], states[root])
+        copy_state(roots[root], states[root])
         floors[root], stack[depth], depth = root_floors[root], root, depth + 1
     kinds, point, slopes = np.empty(width, np.int8), np.empty(width), np.zeros(width)
     cuts, cut_rows = np.empty((KEPT_CUTS, width), np.int8), np.empty(KEPT_CUTS, np.int64)
@@ -145,30 +143,11 @@ def _violated(cuts: Bytes, kinds: Bytes) -> int:
 @compiled
 def _unpack(state: Bytes, kinds: Bytes, point: Floats) -> float:
     """Read a state into `kinds` and `point`, and return its t."""
-    for j in range(len(kinds)):
-        code = state[j]
-        kinds[j] = code if abs(code) <= 1 else FREE
-        point[j] = (
-            0.0
-            if abs(code) <= 1
-            else np.sign(code) * np.exp((abs(code) - KNEE_CODE - 0.5) / CODES_PER_FOLD)
-        )
+    unpack(state, kinds, point)
     return float(state[len(kinds) :].copy().view(np.float64)[0])
 
 
 @compiled
 def _pack(kinds: Bytes, point: Floats, ridge: float, state: Bytes) -> None:
-    """The inverse of `_unpack`, to the precision of a byte."""
-    for j in range(len(kinds)):
-        state[j] = kinds[j]
-        if kinds[j] == FREE and abs(point[j]) > 0:
-            code = KNEE_CODE + np.ceil(CODES_PER_FOLD * np.log(abs(point[j])))
-            state[j] = np.sign(point[j]) * min(max(code, 2), 127)
-    _copy(np.full(1, ridge).view(np.int8), state[len(kinds) :])
-
-
-@compiled
-def _copy(source: Bytes, target: Bytes) -> None:
-    """A loop compiles far sooner than an assignment to a slice."""
-    for at in range(len(source)):
-        target[at] = source[at]
+    pack(kinds, point, state)
+    copy_state(np.full(1, ridge).view(np.int8), state[len(kinds) :])

@@ -13,8 +13,6 @@ from certlr import InputError, certify
 from certlr.api.choices import named, strategy_of
 from certlr.engine.run import Run, Settings
 from certlr.engine.steps import run_heuristic
-from heuristics.sparse.loss import RegressionLoss
-from relaxations.sparse.regression_admm import RegressionAdmm
 
 TABLE = random_table(np.random.default_rng(0), 9, 7, noise=0.1, missing=0.1)
 SAMPLE = certlr.datasets.sensing(12, 9, 3, noise=0.3)
@@ -24,6 +22,9 @@ PROBLEMS = {name: make(TABLE, 0.3) for name, make in MAKERS.items()} | {
     "sensing": certlr.CompressedSensing(SAMPLE.matrix, SAMPLE.measurements, tolerance=0.2 * ENERGY),
     "regression": certlr.SparseRegression(SAMPLE.matrix, SAMPLE.measurements, 3, ridge=1),
 }
+
+
+WITHOUT_A_MODEL = ("sparse-low-rank", "blocks"), ("regression", "elimination")
 
 
 def listed(kind):
@@ -96,7 +97,7 @@ def test_a_conic_solver_takes_the_options_of_cvxpy(capsys):
 
 
 @pytest.mark.parametrize(
-    ("name", "method"), [x for x in listed("relaxations") if x != ("sparse-low-rank", "blocks")]
+    ("name", "method"), [x for x in listed("relaxations") if x not in WITHOUT_A_MODEL]
 )
 def test_a_model_that_drops_the_constraints_proves_nothing_stale(name, method):
     relaxation = certlr.relax(PROBLEMS[name], method)
@@ -108,11 +109,8 @@ def test_a_model_that_drops_the_constraints_proves_nothing_stale(name, method):
         relaxation.model = "minimise x"
 
 
-def test_a_wide_regression_works_on_its_smaller_side():
+def test_a_wide_regression_reaches_the_cvxpy_value():
     sample = certlr.datasets.sensing(10, 60, 3)
-    assert RegressionAdmm(
-        RegressionLoss(sample.matrix, sample.measurements, 3, 1.0)
-    )._inverse.shape == (10, 60)
     problem = certlr.SparseRegression(sample.matrix, sample.measurements, 3, ridge=2)
     relaxation = certlr.relax(problem, "perspective")
     assert relaxation.solve().lower == pytest.approx(

@@ -17,7 +17,13 @@ from sklearn.utils.estimator_checks import check_estimator
 import certlr
 from certlr import InputError, MatrixCompletion, plots
 from certlr.api.choices import strategy_of
-from certlr.estimators import LowRankImputer, LowRankImputerCV, RobustPCA, SparseRegressor
+from certlr.estimators import (
+    LowRankImputer,
+    LowRankImputerCV,
+    RobustPCA,
+    SparseRegressor,
+    SparseRegressorCV,
+)
 
 TABLE = random_table(np.random.default_rng(0), 40, 10, noise=0.2, missing=0.3)
 SAMPLE = certlr.datasets.sensing(30, 12, 2, noise=0.2)
@@ -84,13 +90,28 @@ def test_bicliques_are_drawn_on_observed_entries():
     assert coloured.count() > 0
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning", "ignore:The ridge and")
 @pytest.mark.parametrize(
-    "estimator", [LowRankImputer(), LowRankImputerCV(), RobustPCA(), SparseRegressor()], ids=repr
+    "estimator",
+    [LowRankImputer(), LowRankImputerCV(), RobustPCA(), SparseRegressor(), SparseRegressorCV()],
+    ids=repr,
 )
 def test_estimators_follow_scikit_learn(estimator):
     results = check_estimator(estimator)
     assert {result["status"] for result in results} <= {"passed", "skipped"}
+
+
+@pytest.mark.parametrize("shape", [(120, 15), (60, 300)])
+def test_cross_validation_finds_the_columns_that_matter(shape):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=shape) * rng.uniform(1, 99, shape[1])).add_prefix("c")
+    scaled = table / table.std()
+    target = 7 + 3 * scaled.c2 - 2 * scaled.c5 + 2 * scaled.c9 + 0.3 * rng.normal(size=shape[0])
+    model = SparseRegressorCV(include="c0", time_limit=2).fit(table, target)
+    assert list(table.columns[model.support_]) == ["c0", "c2", "c5", "c9"]
+    assert 0.2 < model.held_out_error_ == model.scores_.loc[4, model.ridge_] < 0.45
+    assert model.score(table, target) == pytest.approx(model.report_.r_squared)
+    assert "held out" in str(model.report_)
 
 
 def test_the_imputer_fills_new_rows_inside_a_grid_search():

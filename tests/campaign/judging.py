@@ -20,6 +20,7 @@ from campaign.spoiling import (
     spoiled_point,
     spoiled_witness,
 )
+from campaign.subsets import SUBSET_KINDS, forms_in, regrown
 from campaign.weighted import WEIGHTED_KINDS, kinds_in
 from certlr.proof.arithmetic.ball import Unproven
 from certlr.proof.check import checker_of, lower_bound, relative_gap, upper_bound
@@ -54,22 +55,25 @@ class Statement(NamedTuple):
 def examine(name, seed, mix):
     """Solve one instance, spoil its evidence, and judge it all. Returns counts; raises `Unsound`.
 
-    `name` is a problem, or a kind of block, model or weighted completion. A trial is one piece of
-    evidence: the solver's own, or a spoiled point, witness or claim.
+    `name` is a problem, or a kind of block, model, weighted completion or regression. A trial is
+    one piece of evidence: the solver's own, or a spoiled point, witness or claim.
     """
-    rng = np.random.default_rng(
-        [seed, [*CASES, *BLOCK_KINDS, *MODEL_KINDS, *WEIGHTED_KINDS].index(name)]
-    )
+    kinds = CASES | BLOCK_KINDS | MODEL_KINDS | WEIGHTED_KINDS | SUBSET_KINDS
+    rng = np.random.default_rng([seed, list(kinds).index(name)])
     if name in BLOCK_KINDS:
         case, report = solved_by_blocks(rng, BLOCK_KINDS[name])
     else:
-        case = (CASES | MODEL_KINDS | WEIGHTED_KINDS)[name](rng)
+        case = kinds[name](rng)
         report = solved(case, **case.options)
     kind = ModelHearing if name in MODEL_KINDS else Hearing
     hearing = kind(case, report.certificate, f"{name}, seed {seed}")
     hearing.hear_report(report)
     if name in WEIGHTED_KINDS:
         hearing.counts.update(kinds_in(report.certificate.witness))
+    if name in SUBSET_KINDS:
+        hearing.counts.update(forms_in(report.certificate.witness))
+        if rng.random() < 0.5 and hearing.counts["subsets"]:
+            hearing.adopt(regrown(rng, case.problem, report.certificate.witness))
     if name == "completion/boxes":
         hearing.adopt(boxes_around(rng, case.problem, report.certificate.witness))
     if name == "model/blocks" and rng.random() < 0.5 and hearing.counts["a term of blocks"]:

@@ -164,6 +164,22 @@ def planted(rng):
     return replace(case, ceiling=-math.inf) if fate == "u" else case
 
 
+def flat_direction(rng):
+    """An SDP in which a direction costs nothing, so that no multiplier is inside its cone."""
+    side, width, chosen = pick(rng, 3, 4), pick(rng, 3, 4), settings(rng)
+    normal, lower = rng.integers(1, 3, side), np.tril_indices(side)
+    basis = normal @ normal * np.eye(side) - 2 * np.outer(normal, normal)
+    first, second = np.split(basis, [pick(rng, 1, 2)])
+    slacks, duals = (first.T @ first)[lower], (second.T @ second * (2 - np.eye(side)))[lower] / 32
+    matrix, x = whole(rng, len(slacks), width), whole(rng, width) / pick(rng, 1, 64)
+    matrix[:, 0] = np.outer(first[0], first[0])[lower]
+    cones = Cones(0, 0, (), (side,))
+    used = pick(rng, 0, 1) * chosen["feasibility"] * np.abs(matrix).max(axis=1)
+    shift = slacks / 32 - matrix @ x - used * leading_rows(cones)
+    problem = form(duals @ matrix, matrix, shift, cones, **chosen)
+    return case_of(problem, "plain", [Assignment(x, problem.variables)])
+
+
 def supports(rng):
     """One or two limits on nonzeros, which may overlap, have minimums, and count expressions."""
     x, layout = cp.Variable(4), pick(rng, "plain", "plain", "plain", "offsets", "scaled columns")
@@ -264,6 +280,28 @@ def built_in(rng):
     return case_of(problem, "plain", points, branch=False, time_limit=0.5)
 
 
+def regression(rng):
+    """A weighted fit, in which the limit may leave out a constant column and another."""
+    height, width = pick(rng, 3, 6), pick(rng, 3, 4)
+    matrix, ridges = whole(rng, height, width), np.full(width, pick(rng, 0, 0.25))
+    if rng.random() < 0.5:
+        matrix[:, 0], ridges[0] = pick(rng, 1, -2), 0
+    problem = form(
+        np.zeros(width),
+        np.zeros((0, width)),
+        np.zeros(0),
+        Cones(0, 0),
+        quadratic=np.diag(ridges),
+        squares=matrix,
+        offsets=whole(rng, height, most=8) / 4,
+        weights=pick(rng, np.ones(height), powers(rng, height, 3)),
+        constant=pick(rng, 0.0, -2.0),
+        cardinalities=(Limit(np.arange(pick(rng, 0, 1, 1, 2), width), 1),),
+        **settings(rng),
+    )
+    return case_of(problem, "plain")
+
+
 def traits_of(certificate):
     """Words for the kinds of evidence in a model's certificate."""
     witness, point = certificate.witness, certificate.point
@@ -291,4 +329,6 @@ MODEL_KINDS = {
     "model/blocks": uneven_ranks,
     "model/boxes": boxed_ranks,
     "model/built-in": built_in,
+    "model/regression": regression,
+    "model/faces": flat_direction,
 }

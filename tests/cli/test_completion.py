@@ -85,6 +85,7 @@ def test_unknown_labels_get_a_note_and_a_range_is_remembered(cli, ratings):
         ("1,film 1\n2,\n", [], "line 2 has no label"),
         ("1\n2\n", [], "none has two"),
         ("user,item\n", [], "no pairs"),
+        ("\n", [], "holds no data"),
         ("1,film 1\n", ["--top", 3], "either"),
         ("1,film 1\n", ["--output", "pairs.csv"], "overwrite an input"),
         ("1,film 1\n", ["--range", "5:1"], "from low to high"),

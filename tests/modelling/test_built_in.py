@@ -1,5 +1,7 @@
 """The built-in problems as models, as they are and with constraints added."""
 
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -62,6 +64,30 @@ def test_a_regression_with_signs_and_a_budget():
     limited = model.subject_to([x >= 0, cp.sum(x) == 1])
     assert_closes(limited, by_enumeration(limited))
     assert len(model.constraints) == 1
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"ridge": 0},
+        {"intercept": True},
+        {"intercept": True, "standardize": True, "weights": np.arange(9) % 4},
+        {"include": 4},
+        {"bounds": (0.1, 0.5), "include": 0},
+    ],
+    ids=str,
+)
+def test_a_regression_keeps_its_options_as_a_model(options):
+    problem = replace(REGRESSION, **options)
+    assert_closes(problem.to_model(), certify(problem).upper, within=1e-4)
+
+
+def test_a_bare_best_subset_model_goes_to_the_built_in_search():
+    x, level = cp.Variable(5), cp.Variable()
+    errors = REGRESSION.matrix @ x + 2 * level - REGRESSION.target
+    model = certlr.Model(cp.Minimize(3 * cp.sum_squares(errors)), [certlr.cardinality(x[1:]) <= 2])
+    report = assert_closes(model, by_enumeration(model))
+    assert report.certificate.witness.inner == "subsets"
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,9 @@ RNG = np.random.default_rng(0)
 A, b = RNG.normal(size=(18, 16)) + 2 * RNG.normal(size=(18, 1)), RNG.normal(size=18)
 x = cp.Variable(16, name="x")
 COST = cp.sum_squares(A @ x - b) + 0.01 * cp.sum_squares(x)
-MODEL, OPTIMUM = minimum(COST, cardinality(x) <= 4), regression_optimum(A, b, 4, 0.01)
+# With no constraint at all, the built-in regression would do the search.
+MODEL = minimum(COST, cardinality(x) <= 4, cp.sum(x) <= 100)
+OPTIMUM = regression_optimum(A, b, 4, 0.01)
 
 
 @pytest.mark.parametrize("kind", ["threads", "processes"])

@@ -3,7 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from model_checks import assert_brackets, minimum
+from model_checks import assert_brackets, assert_closes, minimum
 
 import certlr
 from certlr import InputError, Model, cardinality, certify, rank
@@ -155,3 +155,12 @@ def test_a_cone_that_is_too_large_for_the_named_solver():
     wide = cp.Variable((200, 200), PSD=True)
     with pytest.raises(InputError, match="use the solver 'scs'"):
         certify(minimum(cp.trace(wide), wide[0, 0] == 1), solver="clarabel")
+
+
+def test_facial_reduction_bounds_a_model_whose_multipliers_have_no_interior():
+    """The dual of bisecting a cycle of six nodes, whose relaxation cuts 1.5 edges."""
+    laplacian = 2 * np.eye(6) - np.roll(np.eye(6), 1, 0) - np.roll(np.eye(6), -1, 0)
+    prices, balance = cp.Variable(6), cp.Variable()
+    cone = laplacian / 4 - cp.diag(prices) + balance * np.ones((6, 6)) >> 0
+    report = assert_closes(certlr.Model(cp.Maximize(cp.sum(prices)), [cone]), 1.5)
+    assert report.certificate.witness.kind == "face"

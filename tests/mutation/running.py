@@ -7,6 +7,7 @@ forked process, which runs only the tests that reach it and ends at the first fa
 import os
 import signal
 import sys
+import threading
 import time
 from collections import Counter, defaultdict
 from pathlib import Path
@@ -30,7 +31,7 @@ LEFT_OUT = (
 # Nearly all tests reach the ball arithmetic. Those that run the fewest lines are the ones about it.
 MOST_TESTS = 120
 # A mutant that keeps a test busy for this many seconds of processor time has made it hang.
-HANG_SECONDS = 5
+HANG_SECONDS = 8
 SURVIVED, CAUGHT, BROKEN = 0, 1, 2
 
 
@@ -95,10 +96,12 @@ class _Session:
 
         started = time.process_time()
         sys.settrace(on_call)
+        threading.settrace(on_call)
         try:
             item.ihook.pytest_runtest_protocol(item=item, nextitem=None)
         finally:
             sys.settrace(None)
+            threading.settrace(None)
         self.seconds[item], self.lines_run[item] = time.process_time() - started, visits.total()
         for place in visits:
             self.reaching[place].add(item)

@@ -4,6 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from blurring import blurred_results
 from campaign import conic
 from oracles import exact
 from scipy.sparse import csr_array
@@ -182,8 +183,16 @@ def test_membership_of_a_cone(cones, centre, radius, primal, dual):
     assert are_inside(cones, ball, dual=True)[0] == dual
 
 
-def test_every_multiplier_that_is_not_zero_has_room():
-    duals = np.array([0.0, -1, 0, 4, 0, 1, 4, 0, 9])
+def test_a_long_cone_allows_for_any_order_of_summation():
+    cones = Cones(0, 0, (1, 10_000))
+    for margin, expected in ((1e-13, False), (1e-10, True)):
+        vector = np.append([1, 1 + margin, 1], np.zeros(9_998))
+        assert are_inside(cones, Ball(vector)[None])[0] == expected
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_every_multiplier_that_is_not_zero_has_room(sign):
+    duals = sign * np.array([0.0, -1, 0, 4, 0, 1, 4, 0, 9])
     assert room_of(Cones(2, 2, (2,), (2,)), duals) == pytest.approx(
         [0, np.inf, 0, 4, 0, 1, 4, 6, 9]
     )
@@ -202,9 +211,11 @@ def test_a_reach_holds_the_only_correction(size, monkeypatch):
     (reach,) = reaches([[size / 4], [1]], Ball([-2], 1), [1, 0])
     assert Fraction(reach[0]) >= 12 / Fraction(size)
     assert reach == pytest.approx([12 / size, 0], rel=1e-3, abs=0)
+    for found in blurred_results(lambda: reaches([[size / 4], [1]], Ball([-2], 1), [1, 0])):
+        assert Fraction(found[0][0]) >= 12 / Fraction(size)
 
 
-@pytest.mark.parametrize("guess", [None, [9.0], [0.0], [-1.0], [np.nan], [0.1, 0.1]])
+@pytest.mark.parametrize("guess", [None, [9.0], [0.0], [5e-324], [-1.0], [np.nan], [0.1, 0.1]])
 def test_a_wrong_guess_of_the_least_eigenvalue(guess, monkeypatch):
     monkeypatch.setattr(cancelling, "diagonal_guess", lambda _: guess)
     assert reaches([[1]], Ball([1]), [1]) == []
@@ -216,6 +227,11 @@ def test_dependent_columns_must_be_so_exactly_and_in_every_row():
     assert reaches([[1, 3], [1, 0]], residual, [1, 0])
     assert not reaches([[1, 3]], residual, [1], [[1, 0]])
     assert not reaches([[1, 3]], residual, [1], [[1 / 3, 1]])
+
+
+def test_a_dependence_that_takes_too_long_to_check_is_not_used(monkeypatch):
+    monkeypatch.setattr(cancelling, "MAX_EXACT_PRODUCTS", 1)
+    assert not reaches([[1, 3]], Ball([1, 3]), [1])
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ from scipy.sparse import csr_array
 import certlr
 from certlr.problems.cones import Cones
 from certlr.problems.conic import Limit
+from certlr.proof.arithmetic import parabolas
 from certlr.proof.arithmetic.ball import Ball, Unproven
 from certlr.proof.check import upper_bound
 from certlr.proof.conic import separable
@@ -79,6 +80,17 @@ def test_a_correction_is_paid_for(duals):
 
 def test_a_correction_of_the_tangents_is_paid_for():
     assert -10 < bound(FIT, tangents=[-0.6, 0.4]) <= Rational(FIT).optimum()
+
+
+def test_a_correction_leaves_spent_squares_as_they_are():
+    problem = form([0, 1], [[-1, 1]], [0], squares=[[1, 0]], offsets=[-1], feasibility=LOOSE)
+    given = {"centre": [0.5, 0.5], "duals": [1], "curvatures": [0.9, 0], "spends_squares": True}
+    require_tight(lambda: bound(problem, **given), 0.75 - LOOSE)
+
+
+def test_multipliers_outside_the_dual_cone_have_no_value():
+    lagrangian = Lagrangian(FREE, np.zeros(2), np.zeros(0), False)
+    assert lagrangian.expand(np.zeros((1, 2)), np.array([[1.0, -1]])).values.centre == -np.inf
 
 
 def test_a_penalty_gives_curvature_along_an_equation():
@@ -156,6 +168,7 @@ def test_an_empty_range_proves_infeasibility():
     [
         ([[2, 0], [0, 1], [-1, -3]], [-2, 1, 6], None, [1, -1], [9, 5 / 3]),
         ([[2, 0], [1, -1]], [-6, 1], Cones(2), [3, 4], [3, 4]),
+        ([[1, 0], [-1, 0], [-1, 1], [1, -1]], [0, 1, 0, 1], None, [0, 0], [1, 2]),
         ([[1, 1], [1, 0]], [0, 0], None, [0, -np.inf], [np.inf, np.inf]),
         ([[0, 0], [2, 0], [0, 1]], [4, 2, 0], Cones(0, 0, (3,)), [-3, -4], [1, 4]),
         ([[0, 0], [1, 0], [0, 0]], [4, 1, 9], Cones(0, 0, (), (2,)), [-7, -np.inf], [5, np.inf]),
@@ -186,6 +199,17 @@ def test_ranges_are_rounded_outwards(scale):
         assert -np.inf < low[0] <= -rest / Fraction(row[0])
 
 
+def test_a_range_from_a_long_row_that_loses_every_term():
+    ends = np.append(1, np.full(400, 2.0**-54))
+    problem = form(np.zeros(402), np.vstack([np.ones(402), -np.eye(402)[1:]]), [-1, *ends])
+    assert -1e-12 < implied_ranges(problem, np.zeros(402))[0][0] <= -400 * 2.0**-54
+
+
+def test_a_range_allows_for_an_end_that_is_flushed_to_zero():
+    low, _ = implied_ranges(form([0], [[1e100]], [1e-215]), np.zeros(1))
+    assert low[0] <= -np.finfo(float).smallest_normal
+
+
 def test_what_the_checker_keeps_cannot_be_changed():
     ranges_of(FREE)[0].fill(9)
     assert ranges_of(FREE)[0][0] < 0
@@ -211,9 +235,21 @@ def test_the_least_of_a_quadratic_on_a_range(curvature, slope, centre):
         assert min(costs) - (40 if blur else 1e-9) <= found <= min(costs)
 
 
+def test_the_steps_to_the_ends_of_a_range_are_rounded_outwards(monkeypatch):
+    """Each has room for a flush to zero too."""
+    steps, rng = [], np.random.default_rng(0)
+    monkeypatch.setattr(separable, "least_between", lambda *given: steps.extend(given[2:]) or zero)
+    ends, centres = np.append(0, rng.normal(size=39)), np.append(0, 1e3 * rng.normal(size=39))
+    entries, zero = separable.Separable(form(0 * ends), (ends, ends)), Ball(np.zeros((1, 40)))
+    entries.choices(entries.root[None], centres[None], zero, 0 * ends, np.zeros((1, 0)))
+    (first, last), flushed = steps, Fraction(np.finfo(float).smallest_normal)
+    assert (exact(first) + flushed <= exact(ends) - exact(centres)).all()
+    assert (exact(last) - flushed >= exact(ends) - exact(centres)).all()
+
+
 def test_the_lesser_of_two_balls_whose_ends_round_alike():
     one, other = Ball(1.0), Ball(1.0, 2.0**-55)
-    lesser = separable._lesser(one, other)
+    lesser = parabolas.lesser(one, other)
     assert exact(lesser.centre) - exact(lesser.radius) <= 1 - Fraction(2.0**-55)
 
 
@@ -246,6 +282,8 @@ def test_a_point_outside_its_limits():
     for x, reason in (([1, 0, 1], "too many"), ([0, 1e-320, 1], "minimum"), ([0], "shape")):
         with pytest.raises(Unproven, match=reason):
             reached(counted, x)
+    with pytest.raises(Unproven, match="minimum"):
+        reached(counted, [0, -0.25, 1])
     with pytest.raises(Unproven, match="not one for a model"):
         upper_bound(counted, np.zeros(3))
 
@@ -267,6 +305,8 @@ def test_a_point_outside_its_rank():
         (UNBOUNDED, [1, 0]),
         (UNBOUNDED, [1, 1]),
         (form([-1, 0], [[1, -3], [2, -6]], [0, 0], Cones(2)), [1, 1 / 3]),
+        (form([1, 0], [[1, -3], [2, -6]], [0, 0], Cones(2)), [-1, -1 / 3]),
+        (form([1, 0], [[2.0**60, -(2.0**60)]], [0]), [-1, -1 - 2.0**-52]),
         (form([-1, 0], squares=[[1, -3]]), [1, 1 / 3]),
         (form([-1, 0], [[0, 1]], [0], quadratic=np.diag([0, 1])), [1, 0]),
         (form([-1, 0], [[2, 0], [1, 1]], [0, 0], Cones(0, 0, (2,))), [1, 0]),

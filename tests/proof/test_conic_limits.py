@@ -95,14 +95,15 @@ def test_an_entry_is_fixed_only_if_its_other_choice_reaches_the_level(level):
     assert narrowed[0].tolist() == [way if least + rise > level else FREE for rise, way in rises]
 
 
+@pytest.mark.parametrize("centre", [0.0, 1.0, 9.0])
 @pytest.mark.parametrize("targets", [[3, 0], [0.25, 0]])
-def test_coarse_rounding_fixes_no_entry(targets):
+def test_coarse_rounding_fixes_no_entry(targets, centre):
     problem = nearest(targets, 2, 2.0)
     other = -100 + (9 if targets[0] == 3 else 1.75**2)
     rules = tree(problem, [-1], level=other + 1e-6).rules(problem)
 
     def first_entry():
-        return rules.bound(rules.root[None], np.zeros((1, rules.witness_size)))[1][0, 0]
+        return rules.bound(rules.root[None], np.array([[0, centre, 0, 0]]))[1][0, 0]
 
     assert set(blurred_results(first_entry)) == {FREE}
 
@@ -130,6 +131,21 @@ def test_a_flagged_node_must_prove_its_region_empty(apart, is_empty):
     problem = nearest([0, 0], 2, 0.0, [[1, 1], [-1, -1]], [0, -apart])
     flagged = tree(problem, [-1], node=[1, 0.5, 0.25, 1, 1, 0])
     assert (math.inf in blurred_results(lambda: proven(problem, flagged), 0.5)) == is_empty
+
+
+def test_each_flagged_node_of_a_batch_has_its_own_multipliers():
+    problem = nearest([0, 0], 2, 0.0, [[1, 1], [-1, -1]], [0, -1])
+    rules = tree(problem, [-1]).rules(problem)
+    nodes = np.array([[1.0, 0, 0, dual, dual, 0] for dual in (0, 1, 0)])
+    bounds, _ = rules.bound(np.tile(rules.root, (3, 1)), nodes)
+    assert (bounds.low > 0).tolist() == [False, True, False]
+
+
+def test_a_bound_is_never_raised_to_the_largest():
+    limits = (Limit(np.arange(1), 1),)
+    problem = form([0], [[1]], [-0.999e75], quadratic=[[1e100]], cardinalities=limits)
+    witness = tree(problem, [-1], curvature=NEARLY * 1e100)
+    require_tight(lambda: proven(problem, witness), 0.998001e250, leeway=1e244)
 
 
 def test_a_huge_bound_is_not_infeasibility():
@@ -246,6 +262,21 @@ def test_boxes_cover_their_parent():
     require_tight(lambda: proven(BOXED, witness), Rational(BOXED).optimum())
 
 
+def test_a_box_is_cut_within_the_range_of_its_own_entry():
+    rules = boxes(BOXED, [-1]).rules(BOXED)
+    below, _ = rules.split(np.array([[0.0, 0, 0, 4, 1, 1, 1, 8]]), np.array([3 * PARTS + 16]))
+    assert below[0, 7] == 5
+
+
+def test_a_box_takes_the_cuts_of_its_blocks():
+    node = np.concatenate([np.ones(4), [3, 0, 0, 3], [1, 0, 0, 1], [0.995, 0.995, 0.995 * 3]])
+    problem = replace(RANKED, linear=np.array([-12.0, 0, 0, -12]), constant=36.0)
+    blocks = {"shapes": np.array([[2, 2]]), "rows": np.arange(2), "columns": np.arange(2)}
+    given = {"witnesses": node[None], "curvatures": np.full(4, 2 * NEARLY)}
+    least = proven(problem, replace(boxes(problem, [-1]), **blocks, **given))
+    assert (0.9949 * 3 - 2 * LOOSE) ** 2 < least <= (3 - 2 * LOOSE) ** 2
+
+
 @pytest.mark.parametrize(
     ("problem", "code", "reason"),
     [
@@ -290,6 +321,24 @@ def test_a_table_with_a_gap_within_a_model():
     expected = certlr.MatrixCompletion([[2, 3], [np.nan, 1]], 1).data
     for name, array in expected.arrays().items():
         assert np.array_equal(data.arrays()[name], array)
+
+
+def test_a_cell_that_is_not_observed_has_no_outlier():
+    fit = {"squares": SPLIT["squares"][:3], "offsets": [1, 2, 3], "weights": [1] * 3}
+    assert contained.contained_in(table(8, **SPLIT | fit)).outliers.tolist() == [[4, 5], [6, -1]]
+
+
+def test_a_regression_gives_its_claim_plus_the_constant(monkeypatch):
+    monkeypatch.setattr(contained, "witness_for", lambda *_: None)
+    monkeypatch.setattr(contained, "lower_bound", lambda *_: Bound(9.0, 8.0))
+    fit = {"squares": [[1, 0], [0, 1], [1, 2]], "offsets": [9, -9, 4], "constant": 5.0}
+    problem = form([0, 0], **fit, cardinalities=(Limit(np.arange(2), 1),))
+    require_tight(lambda: proven(problem, contained.BuiltIn("", {})), 13)
+
+
+def test_a_built_in_witness_is_restored_as_it_was_saved():
+    restored = contained.BuiltIn.from_saved(contained.BuiltIn("tree", {"level": 1}).saved_fields())
+    assert (restored.inner, restored.fields) == ("tree", {"level": 1})
 
 
 def test_a_built_in_bound_pays_for_the_tolerances(monkeypatch):

@@ -53,7 +53,7 @@ def damage(rng, manifest, arrays):
         lambda: array * 0,
         lambda: array - 1,
         lambda: np.where(rng.random(array.shape) < 0.1, array.dtype.type(127), array),
-        lambda: rng.permutation(array),
+        lambda: rng.permutation(np.atleast_1d(array)),
         lambda: array.astype(rng.choice(["i1", "i8", "f4", "f8"])),
     ]
     if rng.random() < 0.95:

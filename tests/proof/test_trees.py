@@ -42,7 +42,7 @@ def least_leaf(splits, bounds, node=0):
 @pytest.mark.parametrize("level", [None, 2.5])
 @pytest.mark.parametrize("batch_cells", [1, 1000])
 def test_the_least_leaf_with_the_best_bound_on_its_path(level, batch_cells, monkeypatch):
-    monkeypatch.setattr(tree, "BATCH_CELLS", batch_cells)
+    monkeypatch.setattr(tree.Tree, "batch_cells", batch_cells)
     rng, splits = np.random.default_rng(0), np.array([0, 0, 0, -1, 0, -1, 0, -1, -1, -1, -1])
     for _ in range(15):
         witnesses = rng.uniform([1, 0], [5, 0.3], (11, 2))

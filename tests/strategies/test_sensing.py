@@ -11,7 +11,7 @@ import pytest
 import certlr
 from certlr import CompressedSensing, InputError
 from certlr.engine.run import Run, Settings
-from certlr.working.linear import WorkingSensing
+from certlr.working.sensing import WorkingSensing
 from relaxations.sparse.sensing_rounding import basis_pursuit
 
 SAMPLE = certlr.datasets.sensing(12, 20, 3, noise=0.5)

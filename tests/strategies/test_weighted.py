@@ -160,3 +160,12 @@ def test_bad_options_are_refused_by_name(settings, message):
 def test_methods_that_cannot_take_an_option_name_it(choice):
     with pytest.raises(InputError, match="weights or offsets"):
         certify(MatrixCompletion(TABLE, 1, offsets="rows", weights=WEIGHTS), **choice)
+
+
+def test_a_huge_fill_under_the_weight_zero_does_not_close_a_gap():
+    rng = np.random.default_rng(0)
+    table, is_kept = rng.normal(size=(20, 12)), rng.random((20, 12)) < 0.4
+    problem = MatrixCompletion(np.where(is_kept, table, 1e20), 1, weights=1.0 * is_kept)
+    report = certify(problem, time_limit=1)
+    assert report.gap > 0.01
+    assert "double precision" not in str(report)

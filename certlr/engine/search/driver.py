@@ -21,6 +21,8 @@ from relaxations.branching import EMPTY, Brancher, Frame, Task
 
 # The tree must fit in a laptop's memory, and its certificate on its disk.
 MAX_TREE_BYTES = 1_000_000_000
+# Needless witnesses are dropped each time that the tree has grown by this share of that.
+SHEDDING_SHARE = 0.1
 # A checkpoint is written this often, but no more often than this multiple of the time it takes.
 CHECKPOINT_SECONDS, CHECKPOINT_SPACING = 10.0, 10
 # The share of nodes spent diving for better points, and of the gap by which order may be ignored.
@@ -103,12 +105,15 @@ class _Search(Generic[Kind, Loss, Point]):
         self.run, self.brancher, self.tree = run, brancher, tree
         self.workers, self._outlook = Workers(brancher, run.settings.executor), Outlook(run.budget)
         #: The most nodes for the next task, and those promised to each task that is under way.
-        self._task_size = 1
+        self._task_size = brancher.first_task
         self._promised: dict[int, int] = {}
-        #: Counts of nodes: spent on dives, at the last check, and at the last better point.
-        self._dived = 0
+        #: Counts of nodes: spent on dives, and read from a checkpoint.
+        self._dived, self._resumed = 0, tree.solved
+        #: The count at the last check, and at the last better point.
         self._checked = self._improved = run.nodes = tree.solved
-        self._seconds_per_witness = 0.0
+        #: The seconds that the last check took, and the tree's effort then.
+        self._check_seconds = self._check_effort = 0.0
+        self._shed_at = SHEDDING_SHARE * MAX_TREE_BYTES
         self._save_at = run.budget.elapsed + CHECKPOINT_SECONDS
 
     def go(self) -> None:
@@ -122,9 +127,12 @@ class _Search(Generic[Kind, Loss, Point]):
                 for done in workers.collect():
                     self._absorb(done)
                 run.budget.interrupted |= workers.interrupted
-                run.budget.reserve = RESERVE_FACTOR * self._seconds_per_witness * tree.witness_count
+                run.budget.reserve = RESERVE_FACTOR * self._next_check_seconds()
+                if tree.size >= self._shed_at:
+                    tree.shed_witnesses(self._cutoff)
+                    self._shed_at = tree.size + SHEDDING_SHARE * MAX_TREE_BYTES
                 grown = tree.solved >= CHECK_GROWTH * max(self._checked, FEW_NODES)
-                if grown and run.budget.reserve < QUICK_CHECK_SECONDS:
+                if grown and tree.open and run.budget.reserve < QUICK_CHECK_SECONDS:
                     self._check()
                 if run.budget.elapsed >= self._save_at:
                     self._save()
@@ -217,10 +225,16 @@ class _Search(Generic[Kind, Loss, Point]):
         budget, tree = self.run.budget, self.tree
         started = budget.elapsed
         pruned = tree.pruned(self._cutoff, _floor(self.run))
-        if pruned.level > -math.inf:
+        if pruned.level != -math.inf:
             self.run.offer_witness(self.brancher.evidence(pruned))
         self._checked = tree.solved
-        self._seconds_per_witness = (budget.elapsed - started) / max(tree.witness_count, 1)
+        self._check_seconds, self._check_effort = budget.elapsed - started, tree.effort
+
+    def _next_check_seconds(self) -> float:
+        """A tree that was read from a checkpoint is taken to grow in step with its nodes."""
+        if self._check_effort > 0 and not self._resumed:
+            return self._check_seconds * self.tree.effort / self._check_effort
+        return self._check_seconds * self.tree.solved / max(self._checked, 1)
 
     def _save(self) -> None:
         budget = self.run.budget

@@ -4,6 +4,7 @@ import heapq
 
 import numpy as np
 
+from heuristics.arrays import Booleans, Integers
 from heuristics.iterates import Point
 from relaxations.branching import (
     LEAF,
@@ -32,6 +33,8 @@ class GrowingTree:
         self._witnesses, self.witness_count = [witnesses], len(witnesses)
         self._witness_bytes = witnesses.nbytes
         self.open, self.solved = sorted(entries), solved
+        #: What a check would cost, in the brancher's unit, since the tree was made or read.
+        self.effort = 0.0
 
     @staticmethod
     def from_root(brancher: Brancher[Point], floor: float) -> "GrowingTree":
@@ -75,12 +78,14 @@ class GrowingTree:
         nodes["uses"][nodes["uses"] != NO_WITNESS] += self.witness_count
         self._count += new
         if self._count > len(self._nodes):
-            self._nodes = np.resize(self._nodes, 2 * self._count)
+            earlier, self._nodes = self._nodes, np.empty(2 * self._count, dtype=NODE)
+            self._nodes[: len(earlier)] = earlier
         self._nodes[places] = nodes
         self._witnesses.append(subtree.witnesses)
         self.witness_count += len(subtree.witnesses)
         self._witness_bytes += subtree.witnesses.nbytes
         self.solved += subtree.solved
+        self.effort += len(subtree.witnesses) if subtree.effort is None else subtree.effort
         if len(subtree.open_nodes):
             where, states = places[subtree.open_nodes].tolist(), map(bytes, subtree.open_states)
             self.put_back(list(zip(subtree.open_floors.tolist(), where, states, strict=True)))
@@ -91,26 +96,43 @@ class GrowingTree:
         It ends wherever a node's own witness reaches the level. Above those, only witnesses that
         fixed variables are kept.
         """
-        level = min(cutoff, self._least_floor(floor))
-        layers, layer = [], self.nodes[:1].copy()
-        while len(layer):
-            layer["split"][layer["bound"] >= level] = LEAF
-            inner = layer["split"] != LEAF
-            layer["uses"][inner & (layer["narrows"] == 0)] = NO_WITNESS
-            layers.append(layer)
-            layer = self._children(layer[inner])
-        nodes = np.concatenate(layers)
-        uses, used = nodes["uses"].copy(), nodes["uses"] != NO_WITNESS
+        bounds, is_split = self.nodes["bound"], self.nodes["split"] != LEAF
+        layers, floors = self._layers(is_split), np.maximum(bounds, floor)
+        for layer in layers:
+            parents = layer[is_split[layer]]
+            children = self._children(parents)
+            floors[children] = np.maximum(floors[children], np.repeat(floors[parents], 2))
+        level = min(cutoff, float(floors[~is_split].min()))
+
+        is_split &= bounds < level
+        order = np.concatenate(self._layers(is_split))
+        nodes, inner = self.nodes[order], is_split[order]
+        uses = np.where(inner & (nodes["narrows"] == 0), NO_WITNESS, nodes["uses"])
+        used = uses != NO_WITNESS
         rows, uses[used] = np.unique(uses[used], return_inverse=True)
-        return Tree(nodes["split"].copy(), uses, self.witnesses()[rows], level)
+        return Tree(np.where(inner, nodes["split"], LEAF), uses, self.witnesses()[rows], level)
 
-    def _least_floor(self, floor: float) -> float:
-        least, layer, floors = np.inf, self.nodes[:1], np.full(1, floor)
-        while len(layer):
-            floors, inner = np.maximum(floors, layer["bound"]), layer["split"] != LEAF
-            least = min(least, floors[~inner].min(initial=np.inf))
-            layer, floors = self._children(layer[inner]), np.repeat(floors[inner], 2)
-        return float(least)
+    def shed_witnesses(self, cutoff: float) -> None:
+        """Forget each witness that no check will use, since the nodes below it prove more."""
+        nodes, proven = self.nodes, self.nodes["bound"].copy()
+        is_split = nodes["split"] != LEAF
+        for layer in reversed(self._layers(is_split)):
+            inner = layer[is_split[layer]]
+            own, below = proven[inner], proven[self._children(inner)].reshape(-1, 2).min(axis=1)
+            needless = inner[(below >= own) & (own < cutoff) & (nodes["narrows"][inner] == 0)]
+            nodes["bound"][needless], nodes["uses"][needless] = -np.inf, NO_WITNESS
+            proven[inner] = np.maximum(own, below)
+        used = nodes["uses"] != NO_WITNESS
+        rows, nodes["uses"][used] = np.unique(nodes["uses"][used], return_inverse=True)
+        self._witnesses = [self.witnesses()[rows]]
+        self.witness_count, self._witness_bytes = len(rows), self._witnesses[0].nbytes
 
-    def _children(self, parents: Nodes) -> Nodes:
-        return np.asarray(self._nodes[(parents["child"][:, None] + np.arange(2)).ravel()])
+    def _layers(self, is_split: Booleans) -> list[Integers]:
+        """The nodes level by level, as far as those that are split lead."""
+        layers: list[Integers] = [np.zeros(1, dtype=np.int64)]
+        while len(parents := layers[-1][is_split[layers[-1]]]):
+            layers.append(self._children(parents))
+        return layers
+
+    def _children(self, parents: Integers) -> Integers:
+        return np.asarray(self._nodes["child"][parents][:, None] + (0, 1)).ravel()

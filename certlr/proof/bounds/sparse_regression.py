@@ -1,21 +1,14 @@
-"""Bounds for `SparseRegression`, in units of b's unit squared."""
+"""The witness `tree` of `SparseRegression`, for a problem with a ridge and no other option.
+
+Saved certificates may hold it. The search writes the more general `subsets`.
+"""
 
 import numpy as np
 
 from certlr.problems.sparse_regression import SparseRegression
 from certlr.problems.validation import Floats, Integers
-from certlr.proof.arithmetic.ball import TINY, Ball, require
-from certlr.proof.bounds.linear import squared_residual
+from certlr.proof.arithmetic.ball import TINY, Ball
 from certlr.proof.bounds.tree import FREE, IN, Supports, Tree, split_support
-from certlr.proof.evidence import Checker
-
-
-def objective(problem: SparseRegression, point: Floats) -> Ball:
-    loss = squared_residual(problem, point)
-    require(np.count_nonzero(point) <= problem.sparsity, "the point exceeds the sparsity")
-    if not (point.any() or problem.target.any()):
-        return Ball(0.0)
-    return loss + (Ball(point) * Ball(problem.ridge).sqrt() / problem.unit).squares()
 
 
 class SupportTree(Tree[SparseRegression, np.int8]):
@@ -45,10 +38,3 @@ class _Rules:
 
     def split(self, regions: Supports, codes: Integers) -> tuple[Supports, Supports]:
         return split_support(regions, codes, len(self.root))
-
-
-CHECKER = Checker(
-    objective=objective,
-    point_type=np.ndarray,
-    witnesses=(SupportTree,),
-)

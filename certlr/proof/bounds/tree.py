@@ -6,9 +6,9 @@ A node's region is one row of numbers, which only the problem's own rules unders
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from typing import ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,8 +21,6 @@ from certlr.proof.evidence import Kind, Witness, finite_double, require_indices
 #: What a region says of an entry: it is out of the support, undecided, or in it.
 OUT, FREE, IN = -1, 0, 1
 LEAF = NO_WITNESS = -1
-# Nodes are bounded in batches of about this many numbers, which stay in the cache.
-BATCH_CELLS = 1 << 15
 
 #: The type of the numbers that describe a region.
 Cell = TypeVar("Cell", np.int8, np.float64)
@@ -43,11 +41,20 @@ class Rules(Protocol[Cell]):
         """Two regions that together cover each one."""
 
 
+class Leaves(NamedTuple, Generic[Cell]):
+    uses: Integers
+    regions: NDArray[Cell]
+    #: Two columns, for the best bound on each one's path: what is proven, and what is claimed.
+    floors: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Tree(Witness[Kind], Generic[Kind, Cell]):
     """The least of `level` and the leaves' bounds. A leaf has the best bound on its path."""
 
     kind = "tree"
+    #: Nodes are bounded in batches of about this many numbers, which stay in the cache.
+    batch_cells: ClassVar[int] = 1 << 15
 
     #: Each node's split, or -1 at a leaf.
     splits: Integers
@@ -63,14 +70,24 @@ class Tree(Witness[Kind], Generic[Kind, Cell]):
     def bound(self, problem: Kind) -> Ball:
         return Ball(self.least_leaf(problem)[0])
 
+    @property
+    def ceiling(self) -> float:
+        return math.inf if self.level is None else finite_double("the level", self.level)
+
     def least_leaf(self, problem: Kind) -> tuple[float, float]:
         """The proven bound, and the one to claim, for which each node gives its own margin away."""
-        level = math.inf if self.level is None else finite_double("the level", self.level)
-        rules = self.rules(problem)
+        least = np.full(2, self.ceiling)
+        for floors in self.leaf_bounds(problem):
+            least = np.minimum(least, floors.min(axis=0, initial=math.inf))
+        return float(least[0]), math.nextafter(least[1], -math.inf)
+
+    def leaf_bounds(self, problem: Kind) -> Iterator[Floats]:
+        return (leaves.floors for leaves in self.leaves(problem, self.rules(problem)))
+
+    def leaves(self, problem: Kind, rules: Rules[Cell]) -> Iterator[Leaves[Cell]]:
+        """Every leaf once, in batches."""
         children = self._children(rules.witness_size)
-        batch = max(1, BATCH_CELLS // max(rules.root.size, rules.witness_size))
-        # Two columns: what is proven, and what would be claimed.
-        least = np.full(2, level)
+        batch = max(1, self.batch_cells // max(rules.root.size, rules.witness_size))
         # A floor other than 0 would need scaling, so that is left to the caller.
         nothing = 0.0 if problem.floor == 0 else -math.inf
         pending = [(np.zeros(1, np.int64), rules.root[None].copy(), np.full((1, 2), nothing))]
@@ -80,10 +97,9 @@ class Tree(Witness[Kind], Generic[Kind, Cell]):
             if used.any():
                 witnesses = self.witnesses[self.uses[nodes[used]]].astype(np.float64)
                 bounds, regions[used] = rules.bound(regions[used], witnesses)
-                ends = np.column_stack([bounds.low, bounds.centre - CLAIM_RADII * bounds.radius])
-                floors[used] = np.maximum(floors[used], np.where(np.isfinite(ends), ends, nothing))
+                floors[used] = raised(floors[used], bounds)
             inner = self.splits[nodes] != LEAF
-            least = np.minimum(least, floors[~inner].min(axis=0, initial=math.inf))
+            yield Leaves(self.uses[nodes[~inner]], regions[~inner], floors[~inner])
             if inner.any():
                 # In a narrow type, the rules' arithmetic on the codes could wrap round.
                 codes = self.splits[nodes[inner]].astype(np.int64)
@@ -93,7 +109,6 @@ class Tree(Witness[Kind], Generic[Kind, Cell]):
                 for start in range(0, len(halves), batch):
                     part = slice(start, start + batch)
                     pending.append((nodes[part], halves[part], floors[part]))
-        return float(least[0]), math.nextafter(least[1], -math.inf)
 
     def _children(self, witness_size: int) -> Integers:
         """Each node's first child, once the arrays are known to be a tree."""
@@ -109,6 +124,12 @@ class Tree(Witness[Kind], Generic[Kind, Cell]):
         require(whole, "the tree's leaves do not cover the problem: a split lacks its two children")
         require((children > np.arange(len(inner)))[inner].all(), "a node precedes its parent")
         return children
+
+
+def raised(floors: Floats, bounds: Ball) -> Floats:
+    """The better of each row of floors and its new bound."""
+    ends = np.column_stack([bounds.low, bounds.centre - CLAIM_RADII * bounds.radius])
+    return np.maximum(floors, np.where(np.isfinite(ends), ends, -math.inf))
 
 
 def each_node(bound: Callable[[Floats, Floats], Ball], regions: Floats, witnesses: Floats) -> Ball:

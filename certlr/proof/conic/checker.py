@@ -2,6 +2,7 @@
 
 from certlr.proof.conic.boxes import BoxTree
 from certlr.proof.conic.contained import BuiltIn
+from certlr.proof.conic.faces import Face
 from certlr.proof.conic.multipliers import Infeasible, Multipliers
 from certlr.proof.conic.points import is_unbounded, objective
 from certlr.proof.conic.tree import SupportTree
@@ -11,7 +12,7 @@ from certlr.solutions import Assignment
 CHECKER = Checker(
     objective=objective,
     point_type=Assignment,
-    witnesses=(Multipliers, Infeasible, SupportTree, BoxTree, BuiltIn),
+    witnesses=(Multipliers, Infeasible, SupportTree, BoxTree, BuiltIn, Face),
     scaled=False,
     is_unbounded=is_unbounded,
 )

@@ -12,11 +12,12 @@ import numpy as np
 from scipy import sparse
 
 from certlr.inputs.types import Floats, Integers
-from certlr.problems import ConicProblem, MatrixCompletion, SparsePlusLowRank
+from certlr.problems import ConicProblem, MatrixCompletion, Problem, SparsePlusLowRank
 from certlr.problems.observations import Observations
 from certlr.problems.validation import InputError
 from certlr.proof.arithmetic.ball import Ball, Unproven, require
 from certlr.proof.check import lower_bound, rounded, witness_for
+from certlr.proof.conic.contained_regression import regression_in
 from certlr.proof.evidence import Witness
 
 
@@ -44,19 +45,24 @@ class BuiltIn(Witness[ConicProblem]):
     fields: Mapping[str, object]
 
     def bound(self, problem: ConicProblem) -> Ball:
+        if not problem.ranks:
+            return self._least(regression_in(problem).problem) + problem.constant
         found = contained_in(problem)
-        try:
-            witness = witness_for(found.problem, self.inner, self.fields)
-        except TypeError as error:
-            raise Unproven(f"the built-in problem's witness is incomplete: {error}") from error
-        inner = lower_bound(found.problem, witness)
-        least = Ball(inner.proven).widened(inner.proven - inner.claim)
+        least = self._least(found.problem)
         # The matrix is within `distance` of one that has the rank, in Frobenius norm.
         height, width = found.low_rank.shape
         distance = Ball(height * width).sqrt() * problem.rank_tolerance(problem.ranks[0])
         root = (least.sqrt() - (1 + Ball(found.ridge)).sqrt() * distance).clip(least=0)
         nuclear_loss = Ball(min(height, width)).sqrt() * distance * found.nuclear
         return (root.squares() - nuclear_loss) * found.weight - found.leeway + problem.constant
+
+    def _least(self, built_in: Problem) -> Ball:
+        try:
+            witness = witness_for(built_in, self.inner, self.fields)
+        except TypeError as error:
+            raise Unproven(f"the built-in problem's witness is incomplete: {error}") from error
+        inner = lower_bound(built_in, witness)
+        return Ball(inner.proven).widened(inner.proven - inner.claim)
 
     def saved_fields(self) -> dict[str, object]:
         return {"inner": self.inner, **self.fields}

@@ -10,7 +10,8 @@ import numpy as np
 
 from certlr.inputs.types import Booleans, Floats
 from certlr.problems.conic import ConicProblem
-from certlr.proof.arithmetic.ball import TINY, UNIT, Ball, choose, up
+from certlr.proof.arithmetic.ball import TINY, Ball, choose
+from certlr.proof.arithmetic.parabolas import least_between, lesser, or_no_bound, value_at
 from certlr.proof.arithmetic.sparse import Exact
 from certlr.proof.bounds.tree import FREE, IN, OUT, Supports
 from certlr.proof.conic.ranges import ranges_of
@@ -19,8 +20,6 @@ from certlr.proof.conic.ranges import ranges_of
 POSITIVE, NEGATIVE = 2, 3
 # The cost of a choice that an entry does not have. Sums of these do not overflow.
 IMPOSSIBLE = Ball(1e280)
-NO_BOUND = Ball(-np.inf)
-LARGEST_COST = 1e300
 
 
 class Choices(NamedTuple):
@@ -33,7 +32,7 @@ class Choices(NamedTuple):
 
     @property
     def best(self) -> Ball:
-        return _lesser(self.zero, self.nonzero)
+        return lesser(self.zero, self.nonzero)
 
 
 class Separable:
@@ -55,21 +54,21 @@ class Separable:
         spare = self._most - self._counts.times(Ball(regions >= IN)).centre  # Exact: all are whole.
         crowded_out = (regions == FREE) & self._counts.T.touches(spare <= 0)
         may_vanish = (regions < IN) & (self._low <= 0) & (self._high >= 0)
-        zero = choose(may_vanish, _value(slopes, curvatures, -centres), IMPOSSIBLE)
+        zero = choose(may_vanish, value_at(slopes, curvatures, -centres), IMPOSSIBLE)
 
         nonzero, has_room = IMPOSSIBLE, np.zeros(regions.shape, dtype=bool)
         for low, high, wrong_sign in self._intervals():
             possible = (low <= high) & (regions != OUT) & (regions != wrong_sign) & ~crowded_out
             first = np.nextafter(low - centres - TINY, -np.inf)
             last = np.nextafter(high - centres + TINY, np.inf)
-            least = _least(
+            least = least_between(
                 slopes, curvatures, np.nextafter(first, -np.inf), np.nextafter(last, np.inf)
             )
             nonzero, has_room = (
-                _lesser(nonzero, choose(possible, least, IMPOSSIBLE)),
+                lesser(nonzero, choose(possible, least, IMPOSSIBLE)),
                 has_room | possible,
             )
-        nonzero = _or_no_bound(nonzero + self._counts.T.times(Ball(prices.clip(0))))
+        nonzero = or_no_bound(nonzero + self._counts.T.times(Ball(prices.clip(0))))
         empty = ~(may_vanish | has_room).all(axis=1) | (spare < 0).any(axis=1)
         return Choices(zero, nonzero, np.asarray(empty))
 
@@ -82,33 +81,3 @@ class Separable:
             (np.maximum(low, minimums), high, NEGATIVE),
             (low, np.minimum(high, -minimums), POSITIVE),
         ]
-
-
-def _least(slopes: Ball, curvatures: Floats, first: Floats, last: Floats) -> Ball:
-    """Over first ≤ u ≤ last. An end that is infinite gives NaN, and so proves nothing."""
-    is_convex = Ball(curvatures).low > 0
-    vertex = -(slopes * slopes / 4 / np.where(is_convex, curvatures, 1.0))
-    least = choose(is_convex, _or_no_bound(vertex), NO_BOUND)
-    if np.isfinite(first).any() or np.isfinite(last).any():
-        at_first, at_last = (_value(slopes, curvatures, end) for end in (first, last))
-        least = choose(curvatures <= 0, _lesser(at_first, at_last), least)
-        rises = (slopes + Ball(first) * curvatures * 2).low >= 0
-        falls = (slopes + Ball(last) * curvatures * 2).high <= 0
-        least = choose((curvatures >= 0) & rises, at_first, least)
-        least = choose((curvatures >= 0) & falls, at_last, least)
-    return choose((curvatures >= 0) & slopes.is_zero & ~is_convex, Ball(0.0), least)
-
-
-def _value(slopes: Ball, curvatures: Floats, steps: Floats) -> Ball:
-    return _or_no_bound((slopes + Ball(steps) * curvatures) * steps)
-
-
-def _or_no_bound(costs: Ball) -> Ball:
-    """A ball whose lower end overflowed would tie with `NO_BOUND`, and could be chosen over it."""
-    return choose(np.abs(costs.centre) + costs.radius < LARGEST_COST, costs, NO_BOUND)
-
-
-def _lesser(one: Ball, other: Ball) -> Ball:
-    """Two lower ends that differ by a unit in the last place can round to the same number."""
-    lesser = choose(one.low <= other.low, one, other)
-    return _or_no_bound(lesser.widened(up(lesser.radius + 3 * UNIT * np.abs(lesser.centre))))

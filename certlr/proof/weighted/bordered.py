@@ -9,19 +9,20 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 
 from certlr.inputs.types import Floats
 from certlr.problems.completion import MatrixCompletion
+from certlr.problems.observations import Observations
 from certlr.problems.validation import InputError
 from certlr.proof.arithmetic.ball import Ball, Unproven, require, total
 from certlr.proof.bounds.blocks import MAX_CELLS
 from certlr.proof.check import lower_bound, witness_for
 from certlr.proof.evidence import Witness, finite_double, require_floats
 from certlr.proof.weighted.entries import pieces, require_offsets
-from certlr.proof.weighted.residual import WeightedResidual
+from certlr.proof.weighted.residual import Charged, WeightedResidual, margin
 
 INNER = "inner/"
+UNSHIFTED = Charged(Ball(0.0), 0.0, Ball(0.0), 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +59,7 @@ class Bordered(Witness[MatrixCompletion]):
         both = self.row_offsets, self.column_offsets
         require_offsets(problem, *both)
         shift = None if self.residual is None else WeightedResidual(self.residual, None)
-        bound, scale, drift = (
-            (Ball(0.0), 0.0, Ball(0.0)) if shift is None else shift.charged(problem)
-        )
+        bound, scale, drift, leeway = UNSHIFTED if shift is None else shift.charged(problem)
         misses = []
         for piece in pieces(problem):
             weights = np.ones(len(piece.rows)) if piece.weights is None else piece.weights
@@ -73,7 +72,8 @@ class Bordered(Witness[MatrixCompletion]):
             if shift is not None:
                 miss -= shift.pulls(problem, piece) * scale / np.where(weights > 0, weights, 1)
             misses.append(miss.dot(miss * weights))
-        return bound, total(misses).sqrt() + drift / Ball(problem.least_weight).sqrt()
+        distance = total(misses).sqrt() + drift / Ball(problem.least_weight).sqrt()
+        return bound, distance - margin(leeway)
 
     def saved_fields(self) -> dict[str, object]:
         saved = {item.name: getattr(self, item.name) for item in fields(self)}
@@ -101,19 +101,20 @@ def bordered_problem(problem: MatrixCompletion, values: Floats, border: float) -
     columns = np.concatenate(
         [data.columns, np.full(sizes[0], width), np.arange(sizes[1] + sizes[2])]
     )
+    order, shape = np.argsort(rows, kind="stable"), (height + by_rows, width + by_columns)
+    starts = np.searchsorted(rows[order], np.arange(shape[0] + 1)).astype(np.int32)
+    indices = None if data.complete else columns[order].astype(np.int32)
 
-    def table(inside: Floats, edge: float, corner: float) -> sparse.coo_array:
-        entries = np.append(inside, np.repeat([edge, edge, corner], sizes))
-        return sparse.coo_array(
-            (entries, (rows, columns)), shape=(height + by_rows, width + by_columns)
-        )
+    def entries(inside: Floats, edge: float, corner: float) -> Floats:
+        return np.append(inside, np.repeat([edge, edge, corner], sizes))[order]
 
-    weights = problem.weights
+    # Unlike a sparse array, these reach the problem without being converted by untrusted code.
+    table, weights = entries(values, finite_double("the border", border), 0.0), problem.weights
     try:
         return MatrixCompletion(
-            table(values, finite_double("the border", border), 0.0),
+            Observations(shape, table, starts, indices),
             (problem.rank or 0) + by_rows + by_columns,
-            weights=None if weights is None else table(weights, weights.max(), weights.max()),
+            weights=None if weights is None else entries(weights, weights.max(), weights.max()),
         )
     except InputError as error:
         raise Unproven(str(error)) from error

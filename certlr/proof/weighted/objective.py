@@ -5,6 +5,7 @@ from certlr.proof.arithmetic.ball import TINY, Ball, require, total
 from certlr.proof.arithmetic.low_rank import Enclosure
 from certlr.proof.bounds import completion
 from certlr.proof.bounds.matrices import require_feasible
+from certlr.proof.evidence import finite_double
 from certlr.proof.weighted.entries import pieces, require_offsets
 from certlr.solutions import LowRank, OffsetFit
 
@@ -19,7 +20,7 @@ def objective(problem: MatrixCompletion, point: LowRank) -> Ball:
         Enclosure(point, problem.unit),
         _offsets(problem, point),
     )
-    if problem.data.largest == 0 == point.rank and not _has_offsets(point):
+    if problem.counted.largest == 0 == point.rank and not _has_offsets(point):
         return Ball(0.0)
     errors = []
     for piece in pieces(problem):
@@ -45,7 +46,8 @@ def _offsets(problem: MatrixCompletion, point: LowRank) -> tuple[Ball, Ball]:
     """u and v over the unit."""
     if not isinstance(point, OffsetFit):
         return Ball([0.0]), Ball([0.0])
-    require(point.mean == problem.mean, "the point's mean is not the data's")
+    mean = finite_double("the point's mean", point.mean)
+    require(mean == problem.mean, "the point's mean is not the data's")
     both = point.row_offsets, point.column_offsets
     require_offsets(problem, *both)
     return Ball(both[0] / problem.unit, TINY), Ball(both[1] / problem.unit, TINY)

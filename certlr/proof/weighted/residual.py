@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from certlr.hints.metrics import level_guesses
@@ -32,6 +32,13 @@ class Charged(NamedTuple):
     bound: Ball
     scale: float
     drift: Ball
+    #: How far H/w may be on another machine, in the weights. It only sets the margin of a claim.
+    leeway: float
+
+
+def margin(size: ArrayLike) -> Ball:
+    """A ball whose lower end is 0. Adding it proves as much as before, and claims less."""
+    return Ball(np.abs(size), np.abs(size))
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +79,10 @@ class WeightedResidual(Witness[MatrixCompletion]):
             )
             inner -= drift * energy.sqrt()
             squares = (squares.sqrt() + drift / Ball(problem.least_weight).sqrt()).squares()
-        scale, excess = self._spectral(problem, drift)
-        return Charged(scale * (2 * inner - scale * squares) - excess, scale, drift)
+        scale, doubt, excess = self._spectral(problem, drift)
+        bound = scale * (2 * inner - scale * squares) - excess
+        bound += margin(2 * doubt * (inner.centre - scale * squares.centre))
+        return Charged(bound, scale, drift, doubt * float(squares.sqrt().centre))
 
     def _totals(self, problem: MatrixCompletion) -> tuple[Ball, Ball, Ball, list[Ball]]:
         """⟨G, A − m⟩, Σ G²/w, ‖A − m‖² if it is needed, and G's sums along lines with offsets."""
@@ -101,24 +110,25 @@ class WeightedResidual(Witness[MatrixCompletion]):
             )
         return total(inner), total(squares), total(energy), balls
 
-    def _spectral(self, problem: MatrixCompletion, drift: Ball) -> tuple[float, Ball]:
-        """The scale, and the most by which the penalties on X can fall below 2⟨H, X⟩."""
+    def _spectral(self, problem: MatrixCompletion, drift: Ball) -> tuple[float, float, Ball]:
+        """The scale, how far another machine's may be, and c: the penalties are ≥ 2⟨H, X⟩ − c."""
         if problem.rank == 0:
-            return 1.0, Ball(0.0)
+            return 1.0, 0.0, Ball(0.0)
         half = Ball(min(problem.nuclear / problem.unit, LARGEST_WEIGHT) / 2, TINY)
         by_row, by_column = problem.line_weights
         moved, matrix = drift / by_row.min() / by_column.min(), self._matrix(problem)
         if problem.ridge > 0:
             values = squared_singular_values(matrix, problem.working_rank).sqrt() + moved
-            return 1.0, (values - half).clip(least=0).squares() / problem.ridge
+            return 1.0, 0.0, (values - half).clip(least=0).squares() / problem.ridge
         largest = (
             self._largest(matrix) + moved
             if problem.metric is None
             else _in_metric(problem, matrix, moved)
         )
-        scales = half / largest.clip(least=LEAST_DIVISOR)
+        divisor = np.maximum(largest.high, LEAST_DIVISOR)
         # A smaller scale is valid too, and this one is a plain number.
-        return float(np.clip(scales.low, 0, 1)), Ball(0.0)
+        scale = float(np.clip((half / divisor).low, 0, 1))
+        return scale, scale * float(largest.radius / divisor), Ball(0.0)
 
     def _matrix(self, problem: MatrixCompletion) -> sparse.csr_array:
         """S. Without a metric it may lose its empty lines and be transposed, to be narrow."""
@@ -148,5 +158,5 @@ def _in_metric(problem: MatrixCompletion, matrix: sparse.csr_array, moved: Ball)
     above = Ball(square) + np.diag(np.full(len(square), error))
     for level, leeway in level_guesses(above.centre.copy(), metric.centre.copy()):
         if is_semidefinite(metric * float(level) - above):
-            return Ball(float(level)).widened(leeway).sqrt()
+            return (float(level) - margin(leeway)).sqrt()
     raise Unproven("the residual's size in the metric could not be proven")

@@ -10,9 +10,11 @@ import numpy as np
 from certlr.problems.linear import LinearProblem
 from certlr.problems.sensing import CompressedSensing
 from certlr.problems.sparse_regression import SparseRegression
+from certlr.proof.subsets.design import design_of
 from certlr.reporting.text import counted, listing
 from heuristics.arrays import TINY, Floats, Integers
 from heuristics.sparse.loss import SensingLoss
+from heuristics.sparse.ridge import Ridge
 from heuristics.sparse.supports import greedy_columns
 from heuristics.sparse.swaps import Moves
 
@@ -50,24 +52,49 @@ def of_sensing(problem: CompressedSensing, point: Floats) -> list[str]:
 
 
 def of_regression(problem: SparseRegression, point: Floats) -> list[str]:
+    is_constrained = problem.include or problem.bounds is not None or problem.weights is not None
+    return [*_of_copies(problem, point), *([] if is_constrained else _of_settings(problem, point))]
+
+
+def _of_copies(problem: SparseRegression, point: Floats) -> list[str]:
+    used, rows = np.flatnonzero(point), design_of(problem).columns.rows[:-1]
+    if not len(used) or problem.matrix.size * len(used) > MOST_WORK:
+        return []
+    lengths = np.linalg.norm(rows, axis=1).clip(min=TINY)
+    cosines = np.abs(rows[used] @ rows.T) / lengths / lengths[used, None]
+    cosines[:, used] = 0
+    chosen, others = np.nonzero(cosines > 1 - NEGLIGIBLE)
+    if not len(chosen) or rows.shape[1] <= 1 + problem.intercept:
+        return []
+    return [
+        f"The choice of columns is not unique: {_names(problem, np.unique(others))} could stand in "
+        f"for {_names(problem, np.unique(used[chosen]))}, being the same but for the unit."
+    ]
+
+
+def _of_settings(problem: SparseRegression, point: Floats) -> list[str]:
     (height, width), used = problem.shape, np.flatnonzero(point)
     size = min(problem.sparsity, width)
     # With few rows, any columns fit well without a penalty.
     if not 0 < 2 * size < height or problem.matrix.size * size * size > MOST_WORK:
         return []
     matrix, target = _normalised(problem.matrix), problem.target / problem.unit
+    if problem.intercept:
+        matrix, target = _normalised(matrix - matrix.mean(axis=0)), target - target.mean()
     floor, warnings = NEGLIGIBLE * (target @ target), []
     error = _error(matrix[:, used], target)
 
     support = _best_columns(matrix, target, size)
     least = _error(matrix[:, support], target)
-    if least + floor < FAR_BETTER * error:
+    if problem.ridge > 0 and least + floor < FAR_BETTER * error:
         warnings.append(
             f"The ridge and the columns' scales, and not the data, chose this support. With "
             f"{_names(problem, np.setdiff1d(support, used))} in it, the squared error falls by "
-            f"{1 - least / error:.0%}. Put the columns on one scale, or lower the "
+            f"{1 - least / error:.0%}. Put the columns on one scale (--standardize), or lower the "
             f"ridge (--ridge) far below {problem.ridge:.3g}."
         )
+    if problem.intercept:
+        return warnings
 
     has_constant = (matrix.any(axis=0) & (np.ptp(matrix, axis=0) == 0)).any()
     centred, varying = _normalised(matrix - matrix.mean(axis=0)), target - target.mean()
@@ -77,8 +104,7 @@ def of_regression(problem: SparseRegression, point: Floats) -> list[str]:
         warnings.append(
             f"The model has no intercept, and the columns had to stand in for one. With an "
             f"intercept and {_names(problem, support)}, the squared error falls by "
-            f"{1 - with_intercept / error:.0%}. Centre the columns and the target, or "
-            "use certlr.estimators.SparseRegressor."
+            f"{1 - with_intercept / error:.0%}. Pass intercept=True (--intercept)."
         )
     return warnings
 
@@ -89,7 +115,7 @@ def _normalised(matrix: Floats) -> Floats:
 
 
 def _best_columns(matrix: Floats, target: Floats, size: int) -> Integers:
-    moves = Moves(matrix.T, target, np.zeros(0, dtype=np.int64), NO_RIDGE)
+    moves = Moves(Ridge(matrix.T, target, NO_RIDGE), np.zeros(0, dtype=np.int64))
     for _ in range(size):
         moves = moves.at(moves.added())
     return moves.descended().support

@@ -1,0 +1,1 @@
+"""The checker of `SparseRegression`. docs/subset-bounds.md proves each formula."""

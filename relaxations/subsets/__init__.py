@@ -1,0 +1,1 @@
+"""Bounds for sparse regression, and the search on its support."""
