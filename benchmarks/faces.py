@@ -3,10 +3,11 @@
 import numpy as np
 
 import certlr
-from benchmarks.harness import Rows, benchmark, fastest, met, relative_error, seconds, timed
+from benchmarks.harness import Rows, benchmark, fastest, met, seconds, timed
 from certlr import MinimumRankCompletion, NuclearNormCompletion
 from certlr.datasets import normal_completion
 from certlr.reporting.text import gap_text
+from certlr.reproduce.experiments import relative_error
 
 
 @benchmark
@@ -81,5 +82,19 @@ def faces_scs() -> Rows:
     yield {
         "`certify`": f"gap {gap_text(report.gap)} in {seconds(ours)}",
         "SCS": f"gap {gap_text(1 - (result.lower or 0) / report.upper)} in {seconds(theirs)}",
-        "Speed-up": f"{theirs / ours:.0f}, {met(theirs >= 100 * ours)}",
+        "Speed-up (200)": f"{theirs / ours:.0f}, {met(theirs >= 200 * ours)}",
     }
+
+
+@benchmark
+def faces_relaxation() -> Rows:
+    for sizes, share in (((30, 40, 2), 0.5), ((60, 80, 2), 0.4), ((60, 80, 3), 0.5)):
+        problem = NuclearNormCompletion(normal_completion(*sizes, observed=share).data)
+        reduced = certlr.relax(problem, "facial-reduction").solve("clarabel").lower or 0.0
+        whole = certlr.relax(problem, "nuclear-norm").solve("scs", eps=1e-8).lower or 0.0
+        yield {
+            "m, n, rank, observed": ", ".join(map(str, [*sizes, share])),
+            "Reduced": f"{reduced:.7g}",
+            "Unreduced": f"{whole:.7g}",
+            "Within 1e-6": met(reduced >= (1 - 1e-6) * whole),
+        }

@@ -10,8 +10,6 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
-
 Result = TypeVar("Result")
 Rows = Iterator[dict[str, str]]
 
@@ -68,10 +66,3 @@ def seconds(value: float) -> str:
 
 def met(condition: Any) -> str:
     return "met" if condition else "**missed**"
-
-
-def relative_error(found: Any, truth: Any) -> float:
-    """‖found − truth‖/‖truth‖ for factored matrices, without forming either."""
-    left, right = np.hstack([found.left, -truth.left]), np.hstack([found.right, truth.right])
-    sizes = (np.linalg.qr(a, "r") @ b.T for a, b in ((left, right), (truth.left, truth.right)))
-    return float(np.divide(*map(np.linalg.norm, sizes)))

@@ -6,11 +6,11 @@ import numpy as np
 
 import certlr
 from benchmarks import real_data
-from benchmarks.harness import Rows, benchmark, met, relative_error, seconds
+from benchmarks.harness import Rows, benchmark, met, seconds
 from certlr import MatrixCompletion, MaxNormCompletion
 from certlr.datasets import uneven_completion
 from certlr.reporting.text import gap_text
-from heuristics.algebra.factors import Factors
+from certlr.reproduce.experiments import relative_error
 
 
 def _estimators(data: Any, nuclear: float = 2e-4) -> dict[str, Any]:
@@ -33,16 +33,18 @@ def max_norm_errors() -> Rows:
             report = certlr.certify(problem, gap=1e-3, time_limit=30, progress=False)
             error = relative_error(report.solution, sample.truth)
             row[name] = f"{error:.2f} ({figure}), gap {gap_text(report.gap)}"
-        row["Hybrid"] += f", {met(error <= figure + 0.03)}"
-        cut = Factors(report.solution.left, report.solution.right).svd().leading(5).factors()
-        yield row | {
-            "Hybrid, cut to rank 5": f"{relative_error(certlr.LowRank(*cut), sample.truth):.2f}"
-        }
+        for title, options in {"cut": {}, "not cut": {"drop": 1e100}}.items():
+            result = certlr.solve(problem, "admm-published", time_limit=600, **options)
+            error = relative_error(result.solution, sample.truth)
+            above = result.objective / report.upper - 1
+            row[f"Hybrid, 200 steps, {title}"] = f"{error:.2f}, objective {above:+.0%}"
+        yield row
 
 
 @benchmark
 def max_norm_speed() -> Rows:
-    for size in (500, 1000, 1500):
+    certlr.certify(_estimators(uneven_completion(300, 5).data)["Hybrid"], gap=1e-2, progress=False)
+    for size, target in {500: 2, 1000: 14, 1500: 19}.items():
         problem = _estimators(uneven_completion(size, 5).data)["Hybrid"]
         report = certlr.certify(problem, gap=1e-3, time_limit=300, progress=False)
         peer = ""
@@ -56,7 +58,8 @@ def max_norm_speed() -> Rows:
         yield {
             "d": f"{size:,}",
             "Proven gap": f"{gap_text(report.gap)}, {met(report.gap <= 1e-3)}",
-            "Time": seconds(report.seconds),
+            "Time (target)": f"{seconds(report.seconds)} ({target} s), "
+            f"{met(report.seconds <= target)}",
             "Rank": str(report.solution.rank),
             "The paper's ADMM": peer,
         }
@@ -83,6 +86,6 @@ def max_norm_ratings() -> Rows:
                 "Data": name,
                 "Estimator": estimator,
                 "NMAE": f"{error:.3f}",
-                "Proven gap": gap_text(report.gap),
+                "Proven gap (1%)": f"{gap_text(report.gap)}, {met(report.gap <= 0.01)}",
                 "Time": seconds(report.seconds),
             }

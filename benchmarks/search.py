@@ -1,6 +1,7 @@
 """Branch-and-bound on the low-rank problems."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import count, islice
 from typing import Any
 from unittest.mock import patch
@@ -88,25 +89,24 @@ def search_tiny() -> Rows:
         }
 
 
+def _reaching(report: certlr.GapReport, gap: float) -> str:
+    return seconds(report.seconds) if report.gap <= gap else f"**{gap_text(report.gap)} left**"
+
+
 @benchmark
 def search_table() -> Rows:
     for sizes, published in TABLE.items():
         problems = [_branching(*sizes, seed) for seed in range(3)]
-        quick = [certlr.certify(each, gap=0.05, branch=True, progress=False) for each in problems]
-        long = (
-            certlr.certify(problems[0], branch=True, progress=False)
-            if quick[0].gap <= 0.05
-            else quick[0]
-        )
-        times = (
-            seconds(r.seconds) if r.gap <= 0.05 else f"**{gap_text(r.gap)} left**" for r in quick
-        )
+        search = partial(certlr.certify, branch=True, progress=False)
+        quick = [search(each, gap=0.05, time_limit=10) for each in problems]
+        long = search(problems[0], gap=0.02)
+        times = (_reaching(report, 0.05) for report in quick)
         yield {
             "n, rank, sparsity": ", ".join(map(str, sizes)),
             "Root gap": gap_text(certlr.certify(problems[0], branch=False).gap),
-            "Time to 5%": "; ".join(times),
+            "Time to 5% (10 s)": "; ".join(times),
             "Published": f"{published:,} s",
-            "Gap after 60 s": gap_text(long.gap),
+            "Time to 2% (60 s)": _reaching(long, 0.02),
         }
 
 
@@ -171,5 +171,5 @@ def search_workers() -> Rows:
             "Problem": name,
             "One": f"{nodes[0]:,}",
             "Two": f"{nodes[1]:,}",
-            "Ratio": f"{ratio:.2f}, {met(ratio >= 1.6)}",
+            "Ratio": f"{ratio:.2f}, {met(ratio >= 1.8)}",
         }

@@ -93,6 +93,20 @@ def sensing_large() -> Rows:
 
 
 @benchmark
+def sensing_closing() -> Rows:
+    reports = [
+        certlr.certify(instance(200, seed), branch=True, progress=False) for seed in range(8)
+    ]
+    closed = sum(report.status == "OPTIMAL" for report in reports)
+    yield {
+        "Closed (half)": f"{closed} of 8, {met(closed >= 4)}",
+        "Gaps": "; ".join(gap_text(report.gap) for report in reports),
+        "Non-zeros": "; ".join(str(np.count_nonzero(report.solution)) for report in reports),
+        "Nodes a second": f"{np.mean([report.nodes / report.seconds for report in reports]):,.0f}",
+    }
+
+
+@benchmark
 def sensing_ecg() -> Rows:
     import pywt
 

@@ -6,9 +6,10 @@ import numpy as np
 
 import certlr
 from benchmarks import real_data
-from benchmarks.harness import Rows, benchmark, isolated, met, relative_error, seconds
+from benchmarks.harness import Rows, benchmark, isolated, met, seconds
 from certlr import InductiveCompletion, PredictiveCompletion, datasets
 from certlr.reporting.text import gap_text
+from certlr.reproduce.experiments import relative_error
 
 
 def _predictive(sizes: tuple[int, int, int, int], seed: int) -> tuple[Any, Any]:
@@ -35,9 +36,9 @@ def _mape(found: Any, truth: Any) -> float:
 @benchmark
 def side_admm() -> Rows:
     cases = {
-        (1000, 100, 5, 150): (6010, 0.0031, 0.015),
+        (1000, 100, 5, 150): (6010, 0.0031, 0.003),
         (10_000, 100, 5, 150): (60_082, 0.0027, 0.015),
-        (1000, 100, 20, 150): (328_671, 0.049, 0.07),
+        (1000, 100, 20, 150): (328_671, 0.049, 0.01),
     }
     for sizes, (objective, error, target) in cases.items():
         runs = []
@@ -55,14 +56,14 @@ def side_admm() -> Rows:
             + (f", {met(close)}" if sizes[2] == 5 else ""),
             "`certify`": f"{ours:,.0f}, {our_error:.4f}, "
             f"{met(ours < theirs and our_error < 0.005)}",
-            "Proven gap": f"{gap_text(gap)}, {met(gap <= target)}",
+            "Proven gap (target)": f"{gap_text(gap)} ({target:.1%}), {met(gap <= target)}",
             "Time": seconds(time),
         }
 
 
 def _large() -> tuple[float, float]:
     problem = _predictive((10_000, 10_000, 5, 150), 0)[0]
-    report = certlr.certify(problem, gap=0.02, time_limit=600, progress=False)
+    report = certlr.certify(problem, gap=0.01, time_limit=600, progress=False)
     return report.gap, report.seconds
 
 
@@ -73,7 +74,7 @@ def side_large() -> Rows:
         "Proven gap": gap_text(gap),
         "Time": seconds(time),
         "Peak memory": f"{peak:.1f} GB",
-        "2% in 6 GB": met(gap <= 0.02 and peak <= 6),
+        "1% in a minute": met(gap <= 0.01 and time <= 60),
     }
 
 

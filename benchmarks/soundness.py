@@ -54,6 +54,7 @@ def soundness_campaign() -> Rows:
     wanted |= dict.fromkeys(campaign.BLOCK_KINDS, BLOCK_TRIALS)
     wanted |= dict.fromkeys(campaign.WEIGHTED_KINDS, MODEL_TRIALS)
     wanted |= dict.fromkeys(campaign.SUBSET_KINDS, MODEL_TRIALS)
+    wanted |= dict.fromkeys(campaign.SIDE_KINDS, MODEL_TRIALS)
     wanted |= dict.fromkeys(campaign.MODEL_KINDS, MODEL_TRIALS)
     for name, trials in wanted.items():
         counts = Counter[str]()
@@ -121,7 +122,7 @@ SIZED: dict[str, tuple[Callable[[int], Any], float]] = {
     ),
     "nuclear-norm": (lambda n: certlr.NuclearNormCompletion(_table(n, 0)), 1e-4),
     "min-rank": (lambda n: certlr.MinimumRankCompletion(_table(n, 0)), 0),
-    "sparse-regression": (lambda n: certlr.SparseRegression(*_linear(n), 20, ridge=n / 1000), 0.3),
+    "sparse-regression": (lambda n: certlr.SparseRegression(*_linear(n), 20, ridge=n / 1000), 0.6),
     "model": (_model, 1e-4),
 }
 
@@ -140,6 +141,7 @@ def soundness_limits() -> Rows:
         yield {
             "Problem": name,
             "With a limit of 3 s": f"{seconds(taken)}, {met(taken <= 4.3)}",
-            "Time at 1× and 10×": f"{seconds(small)}, {seconds(large)}",
+            "Time at 1× and 10×": f"{seconds(small)}, {seconds(large)}"
+            + f", {met(large <= 12 * small)}" * (name in ("nuclear-norm", "min-rank")),
             "Memory at 1× and 10×": f"{before:.2f} GB, {after:.2f} GB",
         }

@@ -13,13 +13,13 @@ from benchmarks.harness import (
     fastest,
     isolated,
     met,
-    relative_error,
     seconds,
     timed,
 )
 from certlr import SparsePlusLowRank
 from certlr.datasets import sparse_low_rank
 from certlr.reporting.text import gap_text
+from certlr.reproduce.experiments import relative_error
 
 
 def instance(size: int, rank: int, sparsity: int, seed: int, **ridges: float) -> SparsePlusLowRank:
@@ -33,8 +33,8 @@ def split_gaps() -> Rows:
         (20, 1, 20): (71, 1.0),
         (60, 3, 180): (81, None),
         (100, 5, 500): (96, 3.5),
-        (140, 7, 980): (90, 5.0),
-        (400, 10, 4000): (None, 13.0),
+        (140, 7, 980): (90, 1.0),
+        (400, 10, 4000): (None, 4.0),
     }
     certlr.certify(instance(20, 1, 20, 0), branch=False)
     for sizes, (published, target) in cases.items():
@@ -134,6 +134,33 @@ def split_scale() -> Rows:
 
 
 @benchmark
+def split_rpca() -> Rows:
+    from rpca import RobustPCA
+
+    for rank, share, noise in ((5, 0.05, 0.0), (5, 0.05, 0.1), (25, 0.1, 0.0)):
+        rng = np.random.default_rng(0)
+        truth = rng.normal(size=(500, rank)) @ rng.normal(size=(rank, 500))
+        is_hit = rng.random(truth.shape) < share
+        table = truth + noise * rng.normal(size=truth.shape)
+        table += is_hit * rng.uniform(-10, 10, truth.shape) * truth.std()
+        with redirect_stdout(None):
+            peer, theirs = fastest(5, RobustPCA(n_components=rank, verbose=False).fit, table)
+        fit, ours = fastest(5, _robust_fit, table, rank, int(is_hit.sum()))
+        errors = [np.linalg.norm(x - truth) / np.linalg.norm(truth) for x in (fit, peer.low_rank_)]
+        yield {
+            "Rank, outliers, noise": f"{rank}, {share:.0%}, {noise:g}",
+            "Error (rpca's)": f"{errors[0]:.2g} ({errors[1]:.2g})",
+            "Time (rpca's)": f"{seconds(ours)} ({seconds(theirs)})",
+            "Faster, and no worse": met(ours < theirs and errors[0] <= errors[1]),
+        }
+
+
+def _robust_fit(table: Any, rank: int, sparsity: int) -> Any:
+    problem = SparsePlusLowRank(table, rank, sparsity, low_rank_ridge=0, sparse_ridge=0)
+    return certlr.solve(problem, "clipped").solution.low_rank.dense()
+
+
+@benchmark
 def split_video() -> Rows:
     video = real_data.escalator()
     problem = SparsePlusLowRank(video, 3, video.size // 20, low_rank_ridge=0.001, sparse_ridge=1)
@@ -144,4 +171,5 @@ def split_video() -> Rows:
             "Objective": f"{report.upper:.1f}",
             "Proven gap": gap_text(report.gap),
             "Time": seconds(report.seconds),
+            "Target": f"2%, {met(report.gap <= 0.02)}" * (relaxation == "split"),
         }

@@ -73,7 +73,7 @@ def subsets_real() -> Rows:
             "Data, nonzeros, ridge": f"{name}, {size}, {ridge:g}",
             "Objective": f"{report.upper:.6g}",
             "Gap and time": f"{gap_text(report.gap)} in {seconds(ours)}",
-            "Target": f"{gap_text(gap)} in {limit:g} s, {met(report.gap <= gap and ours <= limit)}",
+            "Target": f"{gap:.2%} in {limit:g} s, {met(report.gap <= gap and ours <= limit)}",
             "Nodes (a second)": f"{report.nodes:,} ({report.nodes / ours:,.0f})",
         } | {title: _peer(peer, report, PEER_SECONDS)[0] for title, peer in PEERS.items()}
 

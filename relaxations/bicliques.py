@@ -4,6 +4,7 @@ The whole graph is held only as bit masks. A greedy search picks a few promising
 lists the maximal cliques of the small graph that those span.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from itertools import combinations
 from typing import NamedTuple
@@ -127,11 +128,13 @@ def covering_bicliques(
     rng: np.random.Generator,
     stop: Callable[[], bool],
     depth: int,
+    most: float = math.inf,
 ) -> tuple[list[Biclique], tuple[Booleans, Booleans]]:
     """Bicliques with both sides above the rank, and which rows and columns they reach.
 
     A row is reached by a biclique that has `rank` rows which were reached before, so that the
     exposing vectors link up. Each search starts from a row or column reached under `depth` times.
+    It ends at `most` bicliques.
     """
     sides, found = (bit_rows(matrix), bit_rows(matrix.T.tocsr())), list[Biclique]()
     reached = [np.zeros(side, dtype=np.int64) for side in matrix.shape]
@@ -140,7 +143,7 @@ def covering_bicliques(
         for axis, bits in enumerate(sides):
             failures, counts = 0, np.bitwise_count(bits).sum(axis=1, dtype=np.int64)
             for seed in np.argsort(-counts, kind="stable"):
-                if stop() or failures > MOST_FAILURES:
+                if stop() or failures > MOST_FAILURES or len(found) >= most:
                     break
                 if reached[axis][seed] >= depth:
                     continue
@@ -155,7 +158,7 @@ def covering_bicliques(
                     times[members] += not found or np.count_nonzero(times[members]) >= rank
                 found.append(biclique)
                 failures = 0
-        if len(found) == before:
+        if len(found) in (before, most):
             break
     return found, (reached[0] > 0, reached[1] > 0)
 

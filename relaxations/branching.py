@@ -92,6 +92,8 @@ class Brancher(ABC, Generic[Point]):
     warm_up: float = 0
     #: The most nodes in the first task. Later ones grow to fill their time.
     first_task = 1
+    #: Whether it is a paper's search, which takes one node at a time, always that of least bound.
+    is_published = False
 
     @abstractmethod
     def explore(self, task: Task) -> Subtree[Point]: ...

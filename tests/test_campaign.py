@@ -8,6 +8,7 @@ import pytest
 from campaign import (
     BLOCK_KINDS,
     MODEL_KINDS,
+    SIDE_KINDS,
     SUBSET_KINDS,
     WEIGHTED_KINDS,
     Mix,
@@ -52,10 +53,10 @@ def test_a_slice_of_the_campaign_on_weighted_completions(kind):
     assert counts["optimal"] > 14
 
 
-@pytest.mark.parametrize("kind", SUBSET_KINDS)
-def test_a_slice_of_the_campaign_on_subsets(kind):
+@pytest.mark.parametrize("kind", [*SUBSET_KINDS, *SIDE_KINDS])
+def test_a_slice_of_the_campaign_on_subsets_and_columns(kind):
     counts = run_slice(kind, 16, Mix(points=8, witnesses=40, claims=2))
-    assert counts[kind.removeprefix("subsets/")] > 3
+    assert counts[kind.partition("/")[2]] > 3
     assert counts["spoiled witnesses"] > 30
     assert counts["optimal"] > 16
 
@@ -106,6 +107,10 @@ def test_a_fault_in_the_checker_of_models_is_found(kind, owner, name, lie, fault
         run_slice(kind, instances=100)
 
 
+def test_a_model_on_which_the_solver_diverges():
+    assert examine("model", 1029, Mix(points=5, witnesses=5, claims=1))["accepted"] > 0
+
+
 def test_a_lax_level_of_zero_is_found(monkeypatch):
     def small_beside_the_largest_entry(problem, objective):
         return objective <= 1e-15 * problem.data.largest**2
@@ -122,7 +127,7 @@ def test_a_lax_level_of_zero_is_found(monkeypatch):
         ("sparse-regression", "lower_bound", lambda bound: bound * (1 + 1e-6), "above the optimum"),
         *(
             (kind, "lower_bound", lambda bound: bound * 1.01, "above the")
-            for kind in (*BLOCK_KINDS, *WEIGHTED_KINDS, *SUBSET_KINDS)
+            for kind in (*BLOCK_KINDS, *WEIGHTED_KINDS, *SUBSET_KINDS, *SIDE_KINDS)
         ),
         ("min-rank", "lower_bound", lambda bound: bound + 1, "above the optimum"),
         ("sensing", "lower_bound", lambda _: math.inf, "INFEASIBLE of a feasible"),

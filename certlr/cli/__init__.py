@@ -25,6 +25,7 @@ from certlr.cli.terminal import (
 )
 from certlr.registry import PROBLEMS, part_of
 from certlr.reporting.text import gap_text, rounded_down, rounded_up
+from certlr.reproduce import PAPERS
 from certlr.version import __version__
 
 if TYPE_CHECKING:
@@ -192,6 +193,25 @@ def methods(problem: str | None) -> None:
     for name in PROBLEMS if problem is None else [one_of("problem", problem, PROBLEMS)]:
         lines = str(listed(part_of(name, "problem"))).splitlines()
         say(name + "".join(f"\n  {line}" for line in lines))
+
+
+@main.command()
+@click.argument("paper", type=click.Choice(PAPERS))
+@click.option("--full", is_flag=True, help="Use the paper's sizes and trials. It may take days.")
+@click.option("--only", metavar="NAME", multiple=True, help="One experiment, such as table-1.")
+@click.option("--trials", type=click.IntRange(1), help="The random instances for each row.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@click.option("--progress/--no-progress", default=True, help="Show progress on long runs.")
+def reproduce(paper: str, **options: Any) -> None:
+    """Rerun a paper's experiments, and print the results beside the published ones.
+
+    \b
+    Example:
+      certlr reproduce thesis --only table-2.1
+    """
+    from certlr.cli.reproducing import run_reproduction
+
+    run_reproduction(paper, **options)
 
 
 @main.command()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from certlr.inputs.limits import require_dense
-from certlr.problems.validation import Floats, InputError, whole_number
+from certlr.problems.validation import Floats, InputError, non_negative, whole_number
 from certlr.solutions import Decomposition, LowRank
 
 
@@ -15,8 +15,10 @@ class CorruptedSample:
     truth: Decomposition
 
 
-def sparse_low_rank(size: int, rank: int, sparsity: int, *, seed: int = 0) -> CorruptedSample:
-    """Draw VVᵀ + S + N, all symmetric: V ~ N(0, 100/size), S ~ U(−5, 5) and N ~ N(0, 1).
+def sparse_low_rank(
+    size: int, rank: int, sparsity: int, *, signal: float = 10.0, seed: int = 0
+) -> CorruptedSample:
+    """Draw VVᵀ + S + N, all symmetric: V ~ N(0, signal²/size), S ~ U(−5, 5) and N ~ N(0, 1).
 
     Parameters
     ----------
@@ -24,6 +26,8 @@ def sparse_low_rank(size: int, rank: int, sparsity: int, *, seed: int = 0) -> Co
         The shape of V.
     sparsity : int
         The number of entries of S: pairs off the diagonal, and one on it if this is odd.
+    signal : float
+        The thesis's σ, which is about the length of each column of V.
     seed : int
         Seeds every random choice.
 
@@ -37,7 +41,9 @@ def sparse_low_rank(size: int, rank: int, sparsity: int, *, seed: int = 0) -> Co
     require_dense((size, size), "the instance", "pass a smaller size")
     if whole_number("sparsity", sparsity) > size * (size - 1) + 1:
         raise InputError(f"sparsity may be at most {size * (size - 1) + 1:,} at this size")
-    factor = rng.normal(0, 10 / size**0.5, (size, whole_number("rank", rank)))
+    factor = rng.normal(
+        0, non_negative("signal", signal) / size**0.5, (size, whole_number("rank", rank))
+    )
     data = factor @ factor.T
     for row in range(size):
         data[row, row:] += rng.standard_normal(size - row)

@@ -5,7 +5,8 @@ from certlr.reporting.text import counted, listing
 from certlr.working.base import MatrixKind
 from heuristics.algebra.factors import Factors
 from heuristics.norms.loss import NormLoss
-from relaxations.faces.recovery import likely_face, polished_on
+from relaxations.faces.recovery import grown_from_core, likely_rank, polished_on
+from relaxations.faces.reduction import find_face
 
 # Its share of the time. What is left must serve for the witness, or for another method.
 SHARE = 0.6
@@ -14,7 +15,14 @@ SHARE = 0.6
 def recover(run: Run[MatrixKind, NormLoss, Factors]) -> tuple[Factors, str] | None:
     """If a face is found: its polished point, and a sentence on what the bicliques reached."""
     run.begin("facial reduction", SHARE)
-    if (face := likely_face(run.loss, run.context)) is None:
+    loss, context = run.loss, run.context
+    if (rank := likely_rank(loss, context.rng)) is None:
+        return None
+    if (grown := grown_from_core(loss, context, rank)) is not None:
+        used = counted(grown[1], "biclique")
+        reach = "from which least squares reached every row and column"
+        return grown[0].factors(), f"Facial reduction at rank {rank} used {used}, {reach}."
+    if (face := find_face(loss, rank, context.rng, context.budget.spent)) is None:
         return None
     layout, labels, missed = run.loss.layout, run.problem.data.labels, []
     sides = ((layout.rows, labels.row, "row"), (layout.columns, labels.column, "column"))

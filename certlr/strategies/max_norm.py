@@ -10,7 +10,7 @@ from certlr.working.norms import WorkingMaxNorm
 from heuristics.algebra.factors import Factors
 from heuristics.norms.loss import NormLoss
 from relaxations.bounds import Bound
-from relaxations.norms.admm import ADMM
+from relaxations.norms.admm import ADMM, PUBLISHED_ADMM
 from relaxations.norms.factored import FACTORED, whole_model
 
 # Weights to try, as shares of the data's norm.
@@ -44,7 +44,7 @@ def _grid(problem: MaxNormCompletion) -> Grid:
 
 STRATEGY = Strategy[MaxNormCompletion, NormLoss, Factors](
     working=WorkingMaxNorm,
-    heuristics=[FACTORED, ADMM],
+    heuristics=[FACTORED, ADMM, PUBLISHED_ADMM],
     relaxations=[SEMIDEFINITE],
     plan=[bound(SEMIDEFINITE, when=lambda run: run.settings.conic is not None), fit(FACTORED)],
     quick_fit=FACTORED,

@@ -17,7 +17,7 @@ from heuristics.norms.loss import NormLoss
 from relaxations.bounds import Bound, Model
 from relaxations.completion import pattern_views
 from relaxations.faces.disjoint_blocks import rule_out_ranks
-from relaxations.faces.recovery import FOR_RANK, face_model
+from relaxations.faces.recovery import FOR_RANK, as_published, face_model
 
 RankRun = Run[MinimumRankCompletion, NormLoss, Factors]
 RankStep = Step[MinimumRankCompletion, NormLoss, Factors]
@@ -77,7 +77,7 @@ def _advise(run: RankRun) -> list[str]:
 BLOCKS: RankStep = solve("bicliques", rule_out_ranks, 0.5, even_late=True)
 STRATEGY = Strategy[MinimumRankCompletion, NormLoss, Factors](
     working=WorkingMinimumRank,
-    heuristics=[FOR_RANK, RANK_SEARCH],
+    heuristics=[FOR_RANK, as_published(cut=True), RANK_SEARCH],
     relaxations=[REDUCED],
     plan=[
         Step(_by_face, when=lambda run: run.heuristic is None, even_late=True),

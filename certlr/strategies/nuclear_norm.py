@@ -15,7 +15,7 @@ from heuristics.machine.budget import Budget
 from heuristics.norms.loss import NormLoss
 from relaxations.bounds import Bound
 from relaxations.completion.perspective import residual_evidence
-from relaxations.faces.recovery import FOR_NUCLEAR_NORM, face_model, witness_at_best
+from relaxations.faces.recovery import FOR_NUCLEAR_NORM, as_published, face_model, witness_at_best
 from relaxations.faces.tangent import least_norm_witness
 from relaxations.norms.factored import FACTORED, continue_factored, whole_model
 
@@ -94,7 +94,7 @@ def _advise(run: NuclearRun) -> list[str]:
 
 STRATEGY = Strategy[NuclearNormCompletion, NormLoss, Factors](
     working=WorkingNuclearNorm,
-    heuristics=[FOR_NUCLEAR_NORM, FACTORED],
+    heuristics=[FOR_NUCLEAR_NORM, as_published(cut=False), FACTORED],
     relaxations=[UNREDUCED, REDUCED],
     plan=[
         Step(_by_face_or_factors, when=lambda run: run.plain, even_late=True),

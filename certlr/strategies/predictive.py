@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from certlr.engine.run import Run
-from certlr.engine.steps import bound, fit, perform, solve
+from certlr.engine.steps import bound, fit, further_bound, perform, solve
 from certlr.engine.strategy import Strategy
 from certlr.problems.predictive import PredictiveCompletion
 from certlr.reporting.text import gap_text
 from certlr.strategies import completion, grids
 from certlr.strategies.nesting import nested_run
 from certlr.strategies.precision import precision_advice
+from certlr.strategies.predictive_columns import COLUMNS, is_large
 from certlr.working.side import WorkingPredictive
 from heuristics.algebra.factors import Factors
 from heuristics.completion.baselines import BASELINES
@@ -28,6 +29,8 @@ from relaxations.side.predictive import predictive_model
 # The whole keeps a gap of about 1%, so the completion part may cost this much of the objective.
 # Its own gap is kept below the second figure all the same.
 ALLOWED_LOSS, WIDEST_INNER_GAP = 2.5e-4, 0.1
+
+PredictiveRun = Run[PredictiveCompletion, PredictiveLoss, Factors]
 
 
 def _separately(
@@ -59,8 +62,23 @@ PERSPECTIVE = Bound(
 )
 
 
-def _advise(run: Run[PredictiveCompletion, PredictiveLoss, Factors]) -> list[str]:
+def _separately_may_gain(run: PredictiveRun) -> bool:
+    """That bound is at most what the best point would cost if Y had its own best column space."""
+    loss, best = run.loss, run.context.best
+    if run.witness is None or best is None:
+        return True
+    explained = np.sum((best.svd().left.T @ loss.side) ** 2)
+    conflict = np.sum(np.linalg.svdvals(loss.side)[: loss.rank] ** 2) - explained
+    return bool(run.context.lower < run.context.upper - conflict)
+
+
+def _advise(run: PredictiveRun) -> list[str]:
     limited = precision_advice(run.problem.data, run.lower, run.upper)
+    if not limited and run.evidence is not None and run.evidence.kind == "columns":
+        return [
+            "The bound tightens as the weakest of the side information's leading directions stands "
+            "further above its noise. A lower rank narrows it, and so does a larger nuclear weight."
+        ]
     if limited or "apart" not in run.context.findings:
         return limited
     conflict = max(1 - run.context.findings["apart"] / run.context.upper, 0.0)
@@ -71,14 +89,20 @@ def _advise(run: Run[PredictiveCompletion, PredictiveLoss, Factors]) -> list[str
     ]
 
 
+def _lacks_nuclear_weight(run: PredictiveRun) -> bool:
+    return run.loss.nuclear == 0 and run.relaxation is None and _separately_may_gain(run)
+
+
 STRATEGY = Strategy[PredictiveCompletion, PredictiveLoss, Factors](
     working=WorkingPredictive,
     heuristics=[DESCENT, ADMM, *(borrowed(heuristic) for heuristic in (ALS, *BASELINES))],
-    relaxations=[PERSPECTIVE],
+    relaxations=[PERSPECTIVE, COLUMNS],
     plan=[
         fit(DESCENT, 0.4),
-        bound(PERSPECTIVE, 0.9),
-        solve("completion bound", _separately, 0.9, when=lambda run: run.loss.nuclear == 0),
+        further_bound(COLUMNS, 0.9, when=lambda run: run.plain and is_large(run.loss)),
+        bound(PERSPECTIVE, 0.6, when=_separately_may_gain),
+        solve("completion bound", _separately, 0.6, when=_lacks_nuclear_weight),
+        further_bound(COLUMNS, 0.9, when=lambda run: run.plain and not is_large(run.loss)),
     ],
     quick_fit=DESCENT,
     advise=_advise,

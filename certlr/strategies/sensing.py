@@ -1,6 +1,7 @@
 """The strategy for `CompressedSensing`: a greedy point, the root bound, local search, a search."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,8 +24,13 @@ from relaxations.sparse.sensing_rounding import LOCAL_SEARCH, ROUNDINGS, basis_p
 
 SensingRun = Run[CompressedSensing, SensingLoss, Floats]
 
+ALGORITHM_4 = replace(
+    PERSPECTIVE, name="algorithm-4", summary="(3.13), with the thesis's own rules for a search"
+)
 BRANCHING = Branching[CompressedSensing, SensingLoss, Floats](
-    lambda run, frame: SensingBrancher(run.loss, run.settings.gap)
+    lambda run, frame: SensingBrancher(
+        run.loss, run.settings.gap, is_published=run.relaxation is ALGORITHM_4
+    )
 )
 
 
@@ -81,7 +87,7 @@ def _grid(problem: CompressedSensing) -> Grid:
 STRATEGY = Strategy[CompressedSensing, SensingLoss, Floats](
     working=WorkingSensing,
     heuristics=[OMP, *ROUNDINGS, LOCAL_SEARCH, BEAM, BACKBONE],
-    relaxations=[PERSPECTIVE, BIG_M, SEMIDEFINITE],
+    relaxations=[PERSPECTIVE, BIG_M, SEMIDEFINITE, ALGORITHM_4],
     plan=[
         fit(OMP, 0.3),
         solve(

@@ -10,13 +10,20 @@ from certlr.reporting.text import gap_text
 from certlr.strategies import grids
 from certlr.strategies.precision import precision_advice
 from certlr.working.sparse_low_rank import WorkingSplit
-from heuristics.decomposition.alternating import ACCELERATED, ALTERNATING, restarts, rounding
+from heuristics.decomposition.alternating import (
+    ACCELERATED,
+    ALTERNATING,
+    CLIPPED,
+    restarts,
+    rounding,
+)
 from heuristics.decomposition.baselines import BASELINES
 from heuristics.decomposition.loss import Parts, SplitLoss
 from relaxations.branching import Frame
+from relaxations.decomposition.algorithm_2 import PublishedBrancher
 from relaxations.decomposition.blocks import BLOCKS
 from relaxations.decomposition.branching import NodeSolver, SupportBrancher
-from relaxations.decomposition.published import PUBLISHED
+from relaxations.decomposition.published import ALGORITHM_2, PUBLISHED
 from relaxations.decomposition.split import SPLIT
 from relaxations.decomposition.split_weights import row_ceilings
 
@@ -30,8 +37,11 @@ TINY_CELLS = 100
 
 
 def _brancher(run: SplitRun, frame: Frame | None) -> SupportBrancher:
-    as_published = run.relaxation is not None and run.relaxation.name == "perspective"
-    solver = NodeSolver(run.settings.conic, run.budget.remaining, as_published)
+    name = None if run.relaxation is None else run.relaxation.name
+    is_plain = name in ("perspective", ALGORITHM_2.name)
+    solver = NodeSolver(run.settings.conic, run.budget.remaining, is_plain)
+    if run.relaxation is ALGORITHM_2:
+        return PublishedBrancher(run.loss, run.context, solver, run.evidence, None, frame)
     spaces = Subspaces if searchable(run.loss.shape[1], run.loss.rank) else None
     return SupportBrancher(run.loss, run.context, solver, run.evidence, spaces, frame)
 
@@ -79,10 +89,10 @@ def _advise(run: SplitRun) -> list[str]:
 
 STRATEGY = Strategy[SparsePlusLowRank, SplitLoss, Parts](
     working=WorkingSplit,
-    heuristics=[ALTERNATING, ACCELERATED, *BASELINES],
+    heuristics=[ALTERNATING, ACCELERATED, CLIPPED, *BASELINES],
     relaxations=[SPLIT, BLOCKS, *PUBLISHED],
     plan=[
-        fit(ACCELERATED, 0.3),
+        fit(CLIPPED, 0.3),
         bound(SPLIT, 0.8),
         further_fit("rounding", rounding, 0.3),
         further_fit("restarts", restarts, 0.3),

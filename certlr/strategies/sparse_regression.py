@@ -53,6 +53,14 @@ def _suits_diagonal(run: RegressionRun) -> bool:
     return _needs_root(run) and run.relaxation is None and shared_diagonal(run.loss) is not None
 
 
+def _suits_perspective(run: RegressionRun) -> bool:
+    """A diagonal above the ridge gives a better bound, and far sooner if the ridge is small."""
+    diagonal = shared_diagonal(run.loss) if _suits_diagonal(run) else None
+    if diagonal is None or run.witness is None:
+        return _needs_root(run)
+    return bool((diagonal < run.loss.ridges[:-1])[run.loss.root >= 0].any())
+
+
 def _advise(run: RegressionRun) -> list[str]:
     problem, loss = run.problem, run.loss
     if run.expired or run.limit is not None or run.budget.interrupted or not run.nodes:
@@ -89,7 +97,7 @@ STRATEGY = Strategy[SparseRegression, RegressionLoss, Floats](
         fit(FIRST_FIT, 0.3, when=_goes_straight_to_search),
         fit(BEAM, 0.3, when=_needs_root),
         bound(DIAGONAL, 0.3, when=_suits_diagonal),
-        bound(PERSPECTIVE, 0.3, when=_needs_root),
+        bound(PERSPECTIVE, 0.3, when=_suits_perspective),
         further_bound(
             ELIMINATION,
             0.3,

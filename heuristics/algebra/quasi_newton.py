@@ -16,7 +16,7 @@ MEMORY = 8
 # A step is shortened by this factor, at most this many times, until it meets Armijo's condition.
 BACKTRACK, MOST_BACKTRACKS = 0.3, 30
 # That condition asks for this share of the predicted gain, give or take the value's rounding.
-SUFFICIENT_GAIN, ROUNDING = 1e-4, 1e-14
+SUFFICIENT_GAIN, ROUNDING, SINGLE_ROUNDING = 1e-4, 1e-14, 1e-8
 
 
 def quasi_newton(
@@ -30,6 +30,7 @@ def quasi_newton(
     """
     value, slope = function(point)
     pairs, stretch = deque[tuple[Floats, Floats, float]](maxlen=MEMORY), 1.0
+    rounding = SINGLE_ROUNDING if point.dtype == np.float32 else ROUNDING
     while True:
         yield point, value
         move, shares = -slope, []
@@ -42,7 +43,8 @@ def quasi_newton(
         for _ in range(MOST_BACKTRACKS):
             with np.errstate(all="ignore"):  # A step that overflows is merely too long.
                 new_value, new_slope = function(point + move)
-            if new_value <= value + SUFFICIENT_GAIN * np.vdot(slope, move) + ROUNDING * abs(value):
+            foreseen = float(np.vdot(slope, move))
+            if new_value <= value + SUFFICIENT_GAIN * foreseen + rounding * abs(value):
                 break
             move *= BACKTRACK
         else:
@@ -56,6 +58,5 @@ def quasi_newton(
 
 def _added(total: Floats, factor: float, term: Floats) -> Floats:
     """total + factor·term, in the place of `total`. A temporary array would double the time."""
-    return np.asarray(
-        blas.daxpy(term.reshape(-1), total.reshape(-1), a=factor).reshape(total.shape)
-    )
+    add = blas.saxpy if total.dtype == np.float32 else blas.daxpy
+    return np.asarray(add(term.reshape(-1), total.reshape(-1), a=factor).reshape(total.shape))

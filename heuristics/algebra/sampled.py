@@ -67,9 +67,9 @@ def solve_each(normals: Floats, extra: Floats | float, slopes: Floats) -> Floats
 @compiled
 def entries(rows: Integers, columns: Integers, left: Floats, right: Floats) -> Floats:
     """The entries of left·rightᵀ at these positions. Unsigned indices spare Numba a test."""
-    result = np.empty(len(rows))
+    result, zero = np.empty(len(rows)), np.zeros(1, left.dtype)[0]
     for at in range(len(rows)):
-        i, j, total = np.uint32(rows[at]), np.uint32(columns[at]), 0.0
+        i, j, total = np.uint32(rows[at]), np.uint32(columns[at]), zero
         for a in range(left.shape[1]):
             total += left[i, a] * right[j, a]
         result[at] = total
@@ -81,7 +81,7 @@ def spread(
     rows: Integers, columns: Integers, values: Floats, left: Floats, right: Floats
 ) -> Floats:
     """G·right above Gᵀ·left, for the sparse G with these entries."""
-    result = np.zeros((len(left) + len(right), left.shape[1]))
+    result = np.zeros((len(left) + len(right), left.shape[1]), left.dtype)
     above, below = result[: len(left)], result[len(left) :]
     for at in range(len(rows)):
         i, j, value = np.uint32(rows[at]), np.uint32(columns[at]), values[at]

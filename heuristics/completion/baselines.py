@@ -1,4 +1,4 @@
-"""Published methods for completion, each scored on certlr's objective. None forms the matrix."""
+"""Published methods for completion, each scored on certlr's objective."""
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -6,8 +6,8 @@ from itertools import islice
 
 import numpy as np
 
-from heuristics.algebra.factors import Factors, Svd, dense_svd, sketched_svd
-from heuristics.completion import fast_impute
+from heuristics.algebra.factors import Factors, Svd, sketched_svd
+from heuristics.completion import fast_impute, filling, online
 from heuristics.completion.als import spectral_start
 from heuristics.completion.fits import given_start
 from heuristics.completion.loss import CompletionLoss
@@ -15,46 +15,10 @@ from heuristics.iterates import Context, Heuristic, Iterate, Iterates
 from heuristics.machine.threads import single_blas_thread
 from heuristics.options import NonNegative, Positive, PositiveCount
 
-# Each SVD is this many steps of subspace iteration, with this many spare directions. It starts
-# from the last one, so few are needed.
-POWER_STEPS, SPARE_DIRECTIONS = 3, 3
 # Without a nuclear weight, singular values shrink by the largest over this.
 SHRINKAGE_DIVISOR = 50
 # ScaledGD halves its step whenever that would raise the loss, and ends below this one.
 LEAST_STEP = 1e-6
-
-
-def _shrunk_svds(
-    loss: CompletionLoss, rng: np.random.Generator, start: Svd | None, shrinkage: float
-) -> Iterator[Svd]:
-    """Mazumder, Hastie and Tibshirani: fill in X where data are missing, and shrink the SVD.
-
-    The filled matrix is X plus sparse errors, whose SVD follows by subspace iteration.
-    """
-    point = Factors.zero(loss.shape) if start is None else start.factors()
-    basis = rng.standard_normal((loss.shape[1], min(loss.rank + SPARE_DIRECTIONS, *loss.shape)))
-    while True:
-        errors, (left, right) = loss.sampled.errors(point), point
-        for _ in range(POWER_STEPS):
-            span = np.linalg.qr(errors @ basis + left @ (right.T @ basis))[0]
-            small = dense_svd(errors.T @ span + right @ (left.T @ span))
-            basis = small.left
-        fit = Svd(span @ small.right, small.values - shrinkage, basis).leading(loss.rank).above(0.0)
-        point = fit.factors()
-        yield fit
-
-
-def _ridge_regressions(
-    loss: CompletionLoss, rng: np.random.Generator, start: Svd | None, shrinkage: float
-) -> Iterator[Svd]:
-    """Hastie, Mazumder, Lee and Zadeh: one ridge regression of the filled matrix for each side."""
-    fit = start or sketched_svd(loss.data, loss.rank, rng)
-    while True:
-        for side in range(2):
-            errors = loss.sampled.errors((fit.transposed() if side else fit).factors())
-            image = (errors if side else errors.T) @ fit.left + fit.right * fit.values
-            fit = Factors(image * (fit.values / (fit.values + shrinkage)), fit.left).svd()
-        yield fit
 
 
 def _soft_impute(
@@ -82,10 +46,52 @@ def _iterative_svd(
     tolerance: NonNegative = 1e-6,
     iterations: PositiveCount = 300,
 ) -> Iterates[Factors]:
-    """Troyanskaya and others: Soft-Impute with no shrinkage, from the columns' means."""
+    """Soft-Impute with no shrinkage, from the columns' means."""
     means = loss.data.sum(axis=0) / np.bincount(loss.sampled.columns)
     start = given_start(loss, context) or Factors(np.ones((loss.shape[0], 1)), means[:, None]).svd()
-    return _scored(loss, islice(_shrunk_svds(loss, context.rng, start, 0.0), iterations), tolerance)
+    return _scored(
+        loss, islice(filling.shrunk_svds(loss, context.rng, start, 0.0), iterations), tolerance
+    )
+
+
+def _published_svd(
+    loss: CompletionLoss,
+    context: Context[Factors],
+    *,
+    tolerance: NonNegative = 0.01,
+    iterations: PositiveCount = 200,
+) -> Iterates[Factors]:
+    fits = filling.regressed_fills(loss, given_start(loss, context), tolerance / loss.layout.unit)
+    return _scored(loss, islice(fits, iterations), 0.0)
+
+
+def _grouse(
+    loss: CompletionLoss,
+    context: Context[Factors],
+    *,
+    tolerance: NonNegative = 1e-6,
+    iterations: PositiveCount = 10,
+) -> Iterates[Factors]:
+    basis = context.rng.standard_normal((loss.shape[1], loss.rank))
+    if (start := given_start(loss, context)) is not None:
+        basis[:, : start.rank] = start.right[:, : loss.rank]
+    passes = online.grouse(loss.sampled, basis, context.rng)
+    return _scored(loss, islice(passes, iterations), tolerance)
+
+
+def _stochastic_descent(
+    loss: CompletionLoss,
+    context: Context[Factors],
+    *,
+    step: Positive = 0.1,
+    ridge: NonNegative = 1e-4,
+    tolerance: NonNegative = 1e-6,
+    iterations: PositiveCount = 100,
+) -> Iterates[Factors]:
+    """`step` and `ridge` are for data whose largest magnitude is about 1."""
+    start = given_start(loss, context)
+    passes = online.stochastic_descent(loss.sampled, loss.rank, start, step, ridge, context.rng)
+    return _scored(loss, islice(passes, iterations), tolerance)
 
 
 def _scaled_descent(
@@ -131,6 +137,15 @@ def _on_sphere(
         yield Iterate(method.run(context, start and start.right, angle, shrinking, iterations))
 
 
+def _published_fast_impute(
+    loss: CompletionLoss, context: Context[Factors], *, gamma: Positive = 1e6
+) -> Iterates[Factors]:
+    if loss.rank > 0:
+        start = given_start(loss, context)
+        method = fast_impute.SphereDescent(loss.sampled, None, loss.rank, gamma, True)
+        yield Iterate(method.run_as_published(context, start and start.right))
+
+
 def _scored(loss: CompletionLoss, fits: Iterable[Svd], tolerance: float) -> Iterates[Factors]:
     """Stops once the objective changes by less than `tolerance` of itself."""
     before = np.inf
@@ -146,16 +161,26 @@ def _scored(loss: CompletionLoss, fits: Iterable[Svd], tolerance: float) -> Iter
 
 #: The baselines that know nothing of features.
 IMPUTERS: list[Heuristic[CompletionLoss, Factors]] = [
-    Heuristic("soft-impute", "Soft-Impute, by SVDs", partial(_soft_impute, _shrunk_svds)),
+    Heuristic("soft-impute", "Soft-Impute, by SVDs", partial(_soft_impute, filling.shrunk_svds)),
     Heuristic(
         "soft-impute-als",
         "Soft-Impute, by alternating ridge regressions",
-        partial(_soft_impute, _ridge_regressions),
+        partial(_soft_impute, filling.ridge_regressions),
     ),
     Heuristic("iterative-svd", "fill the gaps and truncate the SVD, repeatedly", _iterative_svd),
+    Heuristic("iterative-svd-published", "predict each gap from its row's SVD", _published_svd),
     Heuristic("scaled-gd", "scaled gradient descent on both factors", _scaled_descent),
+    Heuristic(
+        "apg", "accelerated proximal gradient", partial(_soft_impute, filling.accelerated_svds)
+    ),
+    Heuristic("grouse", "GROUSE: turn the row space toward one row at a time", _grouse),
+    Heuristic("mfsgd", "stochastic gradient descent on both factors", _stochastic_descent),
 ]
-BASELINES = IMPUTERS + [
-    Heuristic(name, summary, partial(_on_sphere, sampling))
-    for sampling, (name, summary) in fast_impute.SUMMARIES.items()
+BASELINES = [
+    *IMPUTERS,
+    *(
+        Heuristic(name, summary, partial(_on_sphere, sampling))
+        for sampling, (name, summary) in fast_impute.SUMMARIES.items()
+    ),
+    Heuristic(*fast_impute.AS_PUBLISHED, _published_fast_impute),
 ]

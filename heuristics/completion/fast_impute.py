@@ -4,7 +4,7 @@ U is eliminated row by row, and S moves along great circles of the sphere ‖S�
 momentum. fastImpute estimates each gradient from a sample of the rows and of their columns.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -18,13 +18,14 @@ from heuristics.iterates import Context
 PUBLISHED_ANGLE, PUBLISHED_STEPS = np.pi / 64, 50
 # A fixed angle circles the optimum. So over this last share of the steps, it falls to this share.
 SHRINKING_SHARE, LAST_ANGLE = 0.3, 0.1
-# The constant in the size of the sample of rows, and the least size.
-SAMPLE_DIVISOR, LEAST_ROWS = 8, 100
+# The constant in the size of the sample of rows, the paper's without features, and the least size.
+SAMPLE_DIVISOR, PLAIN_DIVISOR, LEAST_ROWS = 8, 4, 100
 
 SUMMARIES = {
     True: ("fast-impute", "fastImpute: sampled gradient steps on a sphere"),
     False: ("proj-impute", "projImpute: the same with exact gradients"),
 }
+AS_PUBLISHED = "fast-impute-published", "fastImpute with the paper's fixed angle and samples"
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,11 @@ class SphereDescent:
     rank: int
     gamma: float
     sampling: bool
+    divisor: int = SAMPLE_DIVISOR
+
+    def run_as_published(self, context: Context[Factors], start: Floats | None) -> Factors:
+        method = replace(self, divisor=PLAIN_DIVISOR) if self.features is None else self
+        return method.run(context, start, PUBLISHED_ANGLE, False, PUBLISHED_STEPS)
 
     def run(
         self,
@@ -68,12 +74,10 @@ class SphereDescent:
         return Factors(data.solve_rows(right, 1 / self.gamma, data.matrix @ right), right)
 
     def _sample(self, features: int, rng: np.random.Generator) -> Sampled:
-        """m₀ = min(2p, m) columns in each of k·n·log(n)/(8·m₀·density) rows."""
+        """m₀ = min(2p, m) columns in each of k·n·log(n)/(divisor·m₀·density) rows."""
         height, width = self.data.shape
         columns = min(2 * features, width)
-        wanted = (
-            self.rank * height * np.log(height) / (SAMPLE_DIVISOR * columns * self.data.density)
-        )
+        wanted = self.rank * height * np.log(height) / (self.divisor * columns * self.data.density)
         rows = min(max(int(wanted), LEAST_ROWS), height)
         part = self.data.matrix[np.sort(rng.choice(height, rows, replace=False))]
         if columns == width:

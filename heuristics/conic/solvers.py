@@ -25,6 +25,8 @@ SCS_INTERRUPTED = -5
 CLARABEL_ACCURACY, SCS_ACCURACY = 1e-11, 1e-9
 # In curved cones, Clarabel gets further with steps of at most this share of the way to the edge.
 CURVED_STEP = 0.9
+# An answer with an entry of this size has diverged, and its square could overflow.
+DIVERGED = 1e150
 
 Verdict = Literal["optimal", "infeasible", "unbounded", "unfinished"]
 
@@ -42,8 +44,8 @@ class Answer(NamedTuple):
 
     @property
     def has_point(self) -> bool:
-        is_finite = np.isfinite(self.x).all() and np.isfinite(self.duals).all()
-        return self.verdict in ("optimal", "unfinished") and bool(is_finite)
+        largest = np.abs(np.append(self.x, self.duals)).max(initial=0)
+        return self.verdict in ("optimal", "unfinished") and bool(largest < DIVERGED)
 
 
 class Attempt(NamedTuple):

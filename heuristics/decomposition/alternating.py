@@ -6,20 +6,24 @@ loss.
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import count, islice
+from itertools import chain, count, islice
 
 import numpy as np
 from scipy import sparse
 
 from heuristics.algebra.factors import Factors, dense_svd, sketched_svd
 from heuristics.arrays import Floats
-from heuristics.decomposition.loss import BLOCK_CELLS, Parts, SplitLoss
+from heuristics.decomposition.loss import Parts, SplitLoss
 from heuristics.iterates import Context, Heuristic, Iterate, Iterates, Stall, descent
 from heuristics.options import Count, NonNegative, PositiveCount
 
+# D − Y is formed if it has at most this many cells.
+DENSE_CELLS = 1 << 19
 # Subspace iteration tracks this many directions beyond the rank, and from a cold start takes
 # this many steps. Later SVDs start from the last one, and need a single step.
 SPARE_DIRECTIONS, COLD_STEPS = 2, 3
+# This many steps clip the errors, which is a descent on Huber's loss.
+CLIPPED_STEPS = 3
 # A restart runs to this tolerance, or this many steps.
 RESTART_TOLERANCE, RESTART_STEPS = 1e-9, 1000
 # Restarts end after this many in a row gain nothing: fewer, the more cells the table has.
@@ -31,12 +35,18 @@ ERROR_MEAN, ERROR_SPREADS = 0.5, (1.0, 2.0, 4.0)
 
 
 def alternate(
-    loss: SplitLoss, rng: np.random.Generator, start: Factors | None = None, *, exact: bool = False
+    loss: SplitLoss,
+    rng: np.random.Generator,
+    start: Factors | None = None,
+    *,
+    exact: bool = False,
+    clipped_steps: int = 0,
 ) -> Iterator[tuple[Parts, float]]:
     """The best X for Y and the best Y for X in turn, for ever, each with its objective.
 
     Unless `exact`, each SVD is one step of subspace iteration from the last one. That is still a
-    descent, and needs no array of D's size but a copy to hold the fills.
+    descent, and needs no array of D's size but a copy to hold the fills. In the first
+    `clipped_steps` steps, the largest errors are only cut down to the size of the others.
     """
     width, rank = loss.shape[1], loss.rank
     table = loss.table if loss.missing is None else loss.table.copy()
@@ -45,6 +55,9 @@ def alternate(
     basis = basis[:, : min(rank + SPARE_DIRECTIONS, width)]
     parts, _ = loss.with_outliers(point, table)
     for iteration in count():
+        if iteration < clipped_steps and len(parts.values):
+            errors = parts.values * (1 + loss.sparse_ridge)
+            parts = parts._replace(values=errors - np.sign(errors) * np.abs(errors).min())
         cleaned = _Cleaned(table, parts)
         if exact:
             point = dense_svd(cleaned.dense()).leading(rank).factors()
@@ -89,6 +102,27 @@ ACCELERATED: Heuristic[SplitLoss, Parts] = Heuristic(
 )
 
 
+def _clipped(
+    loss: SplitLoss,
+    context: Context[Parts],
+    *,
+    tolerance: NonNegative = 1e-8,
+    iterations: PositiveCount = 1000,
+) -> Iterates[Parts]:
+    """From X = 0, Algorithm 1 may take a whole row of large entries for outliers for good."""
+    start = context.start and context.start.low_rank
+    first = 0 if start else min(CLIPPED_STEPS, iterations - 1)
+    steps = islice(alternate(loss, context.rng, start, clipped_steps=first), iterations)
+    iterates = (Iterate(*step) for step in context.budget.within(steps))
+    *_, last = islice(iterates, first + 1)
+    yield from descent(chain([last], iterates), tolerance=tolerance)
+
+
+CLIPPED: Heuristic[SplitLoss, Parts] = Heuristic(
+    "clipped", "the same, after some steps that only clip the largest errors", _clipped
+)
+
+
 def descend(loss: SplitLoss, context: Context[Parts], start: Factors) -> Iterates[Parts]:
     """One descent, which is given up once it has no hope of beating the best point."""
     steps = islice(alternate(loss, context.rng, start), RESTART_STEPS)
@@ -125,7 +159,7 @@ class _Cleaned:
 
     def __init__(self, table: Floats, parts: Parts) -> None:
         self._table, self._parts, self._outliers = table, parts, None
-        if table.size <= BLOCK_CELLS:
+        if table.size <= DENSE_CELLS:
             self._matrix = self.dense()
         else:
             positions = np.divmod(parts.cells, table.shape[1])

@@ -1,18 +1,21 @@
 """The objective of sparse plus low rank, as the solvers see it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from heuristics.algebra.factors import Factors
+from heuristics.algebra.factors import Factors, row_products
 from heuristics.arrays import Booleans, Floats, Integers
 from heuristics.iterates import Iterate
 from heuristics.layout import Layout
 
 # Errors are formed in blocks of rows with about this many cells, which stay in the cache.
 BLOCK_CELLS = 1 << 16
+# The least outlier's size is guessed from this many cells, too low by this many deviations.
+SAMPLED_CELLS, SPARE_DEVIATIONS = 2000, 4
 
 
 class Parts(NamedTuple):
@@ -68,10 +71,39 @@ class SplitLoss:
 
         Only the errors that may still be among the largest are kept, so no array has D's size.
         """
+        floor = self._likely_floor(low_rank) if self.sparsity else np.inf
+        cells, kept, squares = self._largest_errors(low_rank, filled, floor)
+        if floor > 0 and len(cells) < self.sparsity:
+            cells, kept, squares = self._largest_errors(low_rank, filled, 0.0)
+        values, (left, right) = kept / (1 + self.sparse_ridge), low_rank
+        error = max(squares - np.einsum("i,i", kept, values), 0.0)
+        size = np.vdot(left.T @ left, right.T @ right)
+        return Parts(low_rank, cells, values), float(error + self.ridge * size)
+
+    @cached_property
+    def _sample(self) -> tuple[Integers, Integers, Floats]:
+        """The rows, columns and values of some observed entries."""
+        rows, columns = np.random.default_rng(0).integers(self.shape, size=(SAMPLED_CELLS, 2)).T
+        is_seen = slice(None) if self.missing is None else ~self.missing[rows, columns]
+        return rows[is_seen], columns[is_seen], self.table[rows, columns][is_seen]
+
+    def _likely_floor(self, low_rank: Factors) -> float:
+        """A size that somewhat more errors exceed than the sparsity allows, going by a sample."""
+        if self.table.size <= BLOCK_CELLS:
+            return 0.0
+        (rows, columns, values), (left, right) = self._sample, low_rank
+        sizes = np.sort(np.abs(values - row_products(left[rows], right[columns])))[::-1]
+        expected = SAMPLED_CELLS * self.sparsity / self.table.size
+        place = int(expected + SPARE_DEVIATIONS * (np.sqrt(expected) + 1))
+        return float(sizes[place]) if place < len(sizes) else 0.0
+
+    def _largest_errors(
+        self, low_rank: Factors, filled: Floats | None, floor: float
+    ) -> tuple[Integers, Floats, float]:
+        """The cells and values of the largest errors above `floor`, and the squares of all."""
         left, right = low_rank
         step, squares = max(1, BLOCK_CELLS // len(right)), 0.0
         cells, errors, held = [np.zeros(0, dtype=np.int64)], [np.zeros(0)], 0
-        floor = 0.0 if self.sparsity else np.inf
         for first in range(0, len(left), step):
             rows = slice(first, first + step)
             block = left[rows] @ right.T
@@ -89,11 +121,7 @@ class SplitLoss:
                 kept_cells, kept = _largest(cells, errors, self.sparsity)
                 cells, errors, held = [kept_cells], [kept], self.sparsity
                 floor = np.abs(kept).min()
-        kept_cells, kept = _largest(cells, errors, self.sparsity)
-        values = kept / (1 + self.sparse_ridge)
-        error = max(squares - np.einsum("i,i", kept, values), 0.0)
-        size = np.vdot(left.T @ left, right.T @ right)
-        return Parts(low_rank, kept_cells, values), float(error + self.ridge * size)
+        return *_largest(cells, errors, self.sparsity), squares
 
     def scored(self, low_rank: Factors, outliers: Floats) -> Iterate[Parts]:
         """Another method's X and dense Y, with Y cut to the sparsity, on this objective."""

@@ -120,12 +120,20 @@ def _on_sphere(
         )
 
 
+def _published_fast_impute(loss: InductiveLoss, context: Context[Factors]) -> Iterates[Factors]:
+    if rank := min(loss.rank, *loss.completion.layout.shape):
+        start = _given_start(loss, context)
+        method = fast_impute.SphereDescent(loss.data, loss.features, rank, loss.gamma, True)
+        yield Iterate(method.run_as_published(context, start and start.point.right))
+
+
 ALS = Heuristic("als", "alternating least squares, to a stationary point", _als)
 BASELINES: list[Heuristic[InductiveLoss, Factors]] = [
     *(
         Heuristic(name, summary, partial(_on_sphere, sampling))
         for sampling, (name, summary) in fast_impute.SUMMARIES.items()
     ),
+    Heuristic(*fast_impute.AS_PUBLISHED, _published_fast_impute),
     Heuristic("imc", "alternating inductive completion, with a plain ridge", _imc),
 ]
 

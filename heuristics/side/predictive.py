@@ -8,7 +8,7 @@ import numpy as np
 from heuristics.algebra.factors import Factors, sketched_svd
 from heuristics.arrays import Floats
 from heuristics.completion.fits import first_fit, unchecked
-from heuristics.iterates import Context, Heuristic, Iterate, Iterates, descent
+from heuristics.iterates import Context, Heuristic, Iterate, Iterates, Stall, descent
 from heuristics.machine.threads import single_blas_thread
 from heuristics.options import NonNegative, Positive, PositiveCount
 from heuristics.side.loss import PredictiveLoss
@@ -21,6 +21,8 @@ ROUGH_GAP, ROUGH_SHARE = 1e-2, 0.3
 DISTURBANCE = 1e-6
 # A table of up to this many cells is cheap enough for this many random starts as well.
 RESTART_CELLS, RESTARTS = 2000, 8
+# A point is stationary enough for a bound once a step gains less than this share.
+STATIONARY = 1e-5
 # Momentum makes single steps uneven, so progress is judged over this many.
 JUDGED_STEPS = 5
 # Eigenvectors are found densely up to this many rows beyond four times their number, and
@@ -82,6 +84,16 @@ def _block_descent(loss: PredictiveLoss, start: Factors) -> Iterates[Factors]:
             age = 0
         else:
             return
+
+
+def stationary(loss: PredictiveLoss, context: Context[Factors], start: Factors) -> Factors:
+    """Where a descent from `start` ends."""
+    stalled = Stall(1, STATIONARY)
+    for iterate in context.budget.within(_block_descent(loss, start)):
+        start = iterate.point or start
+        if stalled(iterate.objective or 0.0):
+            break
+    return start
 
 
 def _mixed_projection_admm(

@@ -12,7 +12,7 @@ from scipy import sparse
 from heuristics.algebra.normal_equations import normal_solver
 from heuristics.arrays import SMALL, TINY, Booleans, Floats
 from heuristics.conic.cones import Cones
-from heuristics.conic.loss import Convex
+from heuristics.conic.loss import Convex, selection
 
 # In their eigenvectors the cones' rows are dense, which may take this many entries and products.
 MOST_ENTRIES, MOST_PRODUCTS = 2e7, 2e10
@@ -34,8 +34,9 @@ def canceller(
     weights[:height] *= cones.copies
 
     curved, width = slice(cones.linear, height), rows.shape[1]
-    entries = (height - cones.linear) * width
-    work = entries * (width + 4 * max(cones.sides, default=0))
+    is_touched = np.bincount(rows[curved].indices, minlength=width) > 0
+    entries = (height - cones.linear) * is_touched.sum()
+    work = entries * (is_touched.sum() + 4 * max(cones.sides, default=0))
     nothing = sparse.csr_array((width, width))
     if not 0 < entries <= MOST_ENTRIES or work > MOST_PRODUCTS:
         solve = normal_solver(nothing, rows, weights)
@@ -43,15 +44,16 @@ def canceller(
 
     scales = np.divide(1, largest * sizes, where=sizes > SMALL, out=np.zeros(len(sizes)))
     root = _root_metric(cones, duals / cones.copies * scales[:height])
-    turned = root(rows[curved].T.toarray())
+    turned = root(rows[curved][:, is_touched].T.toarray())
     weights[curved] = 0
     gram = sparse.csr_array((turned * cones.copies[curved]) @ turned.T)
-    solve = normal_solver(gram, rows, weights)
+    placed = selection(is_touched)
+    solve = normal_solver(sparse.csr_array(placed @ gram @ placed.T), rows, weights)
 
     def move(slopes: Floats) -> Floats:
         pulls = solve(slopes)
         result: Floats = weights * (rows @ pulls)
-        result[curved] = root((pulls @ turned)[None])[0] * cones.copies[curved]
+        result[curved] = root((pulls[is_touched] @ turned)[None])[0] * cones.copies[curved]
         return result
 
     return move

@@ -30,14 +30,14 @@ class NodeSolver(NamedTuple):
     plain: bool
 
 
-class _Guide(NamedTuple):
+class Guide(NamedTuple):
     #: The state that the children start from.
     state: np.void
     #: For each entry, how much it is worth splitting on; or the relaxed P.
     scores: Floats
 
 
-class SupportBrancher(NodeByNode[Parts, _Guide]):
+class SupportBrancher(NodeByNode[Parts, Guide]):
     """A state is one record, whose fields `__init__` lists. A checkpoint keeps its bytes."""
 
     def __init__(
@@ -73,7 +73,7 @@ class SupportBrancher(NodeByNode[Parts, _Guide]):
         self.root = np.array([tuple(fields.values())], dtype=self._record).view(np.int8)
         self.witness_size = height * width + height + 3 * width
 
-    def bound(self, state: Bytes, cutoff: float) -> Solved[Parts, _Guide]:
+    def bound(self, state: Bytes, cutoff: float) -> Solved[Parts, Guide]:
         known, spaces = state.view(self._record)[0].copy(), self._spaces
         if spaces is not None and known["region"][1] - known["region"][0] < spaces.root[1]:
             if not spaces.decided(known["region"]):
@@ -90,12 +90,12 @@ class SupportBrancher(NodeByNode[Parts, _Guide]):
         known["point"], known["residual"] = node.guess
         known["rows"], known["columns"] = node.odds.rows, node.odds.columns
         witness = np.concatenate([node.multiplier.ravel(), *node.roots, known["multipliers"]])
-        solved = Solved[Parts, _Guide](node.bound, witness, _Guide(known, node.scores))
+        solved = Solved[Parts, Guide](node.bound, witness, Guide(known, node.scores))
         # The bound's late digits serve as a random number, which is the same on every worker.
         lucky = (node.bound * 1e9) % 1 < ROUNDING_CHANCE or not (kinds == FREE).any()
         return self._with_hint(solved, node.guess.point, cutoff) if lucky else solved
 
-    def split(self, state: Bytes, guide: _Guide | None) -> Halves | None:
+    def split(self, state: Bytes, guide: Guide | None) -> Halves | None:
         known = state.view(self._record)[0] if guide is None else guide.state
         halves, free = np.array([known, known], dtype=self._record), known["kinds"] == FREE
         if free.any():
@@ -126,7 +126,7 @@ class SupportBrancher(NodeByNode[Parts, _Guide]):
         spent = np.count_nonzero(kinds == IN) >= self._loss.sparsity
         return np.where(spent & (kinds == FREE), OUT, kinds).astype(np.int8)
 
-    def _confined(self, known: np.void, cuts: Cuts, cutoff: float) -> Solved[Parts, _Guide]:
+    def _confined(self, known: np.void, cuts: Cuts, cutoff: float) -> Solved[Parts, Guide]:
         formula = ConfinedSplit(self._loss, known["kinds"], cuts, cutoff)
         roots, scales = formula.roots, formula.scales
         matrix = known["residual"] / roots + roots * known["point"]
@@ -138,12 +138,12 @@ class SupportBrancher(NodeByNode[Parts, _Guide]):
         known["point"], known["residual"] = point, roots * (matrix - roots * point)
         known["floor"] = max(known["floor"], result.bound)
         parts = [matrix.ravel(), roots[:, 0], np.ones(self._loss.shape[1]), known["multipliers"]]
-        guide = _Guide(known, result.projector)
+        guide = Guide(known, result.projector)
         return self._with_hint(Solved(result.bound, np.concatenate(parts), guide), point, cutoff)
 
     def _with_hint(
-        self, solved: Solved[Parts, _Guide], point: Floats, cutoff: float
-    ) -> Solved[Parts, _Guide]:
+        self, solved: Solved[Parts, Guide], point: Floats, cutoff: float
+    ) -> Solved[Parts, Guide]:
         if solved.bound >= cutoff:
             return solved
         start = dense_svd(point).leading(self._loss.rank).factors()

@@ -95,6 +95,9 @@ def _without_ridge(loss: SplitLoss) -> str | None:
 
 
 _published = partial(Bound[SplitLoss, Parts], obstacle=_without_ridge, pace=PACE, needs_fit=True)
+ALGORITHM_2 = _published(
+    "algorithm-2", "(2.20), with the thesis's own rules for a search", _perspective, _solve
+)
 PUBLISHED = [
     _published("perspective", "the thesis's perspective SDP (2.20)", _perspective, _solve),
     _published(
@@ -102,4 +105,5 @@ PUBLISHED = [
     ),
     _published("lee-zou", "(2.22): Lee and Zou's norm relaxation", partial(_with_bounds, True)),
     _published("penalty", "(2.25): (2.20) with prices in place of budgets", _with_prices),
+    ALGORITHM_2,
 ]

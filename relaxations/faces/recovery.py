@@ -15,13 +15,23 @@ from heuristics.options import Unsuitable
 from relaxations.bicliques import Biclique
 from relaxations.bounds import Model
 from relaxations.completion.perspective import residual_evidence
-from relaxations.faces.reduction import MAX_SIDE, Face, estimate_rank, find_face, reduced_system
-from relaxations.faces.tangent import least_norm_witness
+from relaxations.faces.reduction import (
+    MAX_SIDE,
+    Face,
+    estimate_rank,
+    find_face,
+    is_noisy,
+    reduced_system,
+)
+from relaxations.faces.tangent import least_norm_witness, tightened
 
 # The fit on a face has the face's rank once its further singular values sum to this share of σ₁.
 EXCESS_RANK = 1e-6
 # Polishing runs to this tolerance, or this many sweeps. From a face it needs few.
 POLISH_TOLERANCE, POLISH_SWEEPS = 1e-8, 200
+# A core has this many bicliques. It must reach every line in this many rounds, and then fit to
+# within this share of the data.
+CORE, MOST_GROWTH_ROUNDS, EXACT_FIT = 3, 8, 1e-10
 
 
 def likely_rank(loss: NormLoss, rng: np.random.Generator) -> int | None:
@@ -35,16 +45,19 @@ def likely_face(loss: NormLoss, context: Context[Factors]) -> Face | None:
     return None if rank is None else find_face(loss, rank, context.rng, context.budget.spent)
 
 
-def point_on(loss: NormLoss, context: Context[Factors], face: Face) -> Svd:
+def point_on(
+    loss: NormLoss, context: Context[Factors], face: Face, *, as_published: bool = False
+) -> Svd:
     """Sketched least squares on the face, refined if that exceeds the rank."""
     system = reduced_system(loss.data, face, context.rng)
     entries = np.linalg.lstsq(system.matrix, system.target)[0]
     core = np.asarray(entries, dtype=np.float64).reshape(face.left.shape[1], -1)
     values = np.linalg.svdvals(core)
     if values[face.rank :].sum() > EXCESS_RANK * values[0] and not context.budget.spent():
-        from relaxations.faces.models import refined
+        from relaxations.faces.models import refined, refined_as_published
 
-        core = refined(face, system, core, EXCESS_RANK)
+        refine = refined_as_published if as_published else partial(refined, excess_rank=EXCESS_RANK)
+        core = refine(face, system, core)
     return face.lifted(core)
 
 
@@ -53,7 +66,34 @@ def polished_on(loss: NormLoss, context: Context[Factors], face: Face) -> Svd:
     data, right = loss.data, point_on(loss, context, face).leading(face.rank).right
     left = data.solve_rows(right, 0.0, data.matrix @ right)
     point = Factors(left, data.solve_columns(left, 0.0, data.matrix.T @ left))
-    completion = CompletionLoss(data.matrix, loss.layout, face.rank)
+    return _polished(loss, context, point, face.rank)
+
+
+def grown_from_core(loss: NormLoss, context: Context[Factors], rank: int) -> tuple[Svd, int] | None:
+    """Exact data need only a few bicliques, from whose face least squares reaches line after line.
+
+    Gives the point and the count of bicliques, if that reaches every line and fits the data.
+    """
+    if is_noisy(loss) or not (
+        face := find_face(loss, rank, context.rng, context.budget.spent, CORE)
+    ):
+        return None
+    data, right = loss.data, point_on(loss, context, face).leading(rank).right
+    seen, columns = data.like(np.ones(len(data.values))), face.reached[1]
+    for _ in range(MOST_GROWTH_ROUNDS):
+        rows = seen @ columns > rank
+        left = rows[:, None] * data.solve_rows(right, 0.0, data.matrix @ right)
+        columns = seen.T @ rows > rank
+        right = columns[:, None] * data.solve_columns(left, 0.0, data.matrix.T @ left)
+        if rows.all() and columns.all():
+            point = _polished(loss, context, Factors(left, right), rank)
+            fits = loss.excess(point.factors()) <= EXACT_FIT * np.linalg.norm(data.values)
+            return (point, len(face.bicliques)) if fits else None
+    return None
+
+
+def _polished(loss: NormLoss, context: Context[Factors], point: Factors, rank: int) -> Svd:
+    completion = CompletionLoss(loss.data.matrix, loss.layout, rank)
     sweeps = alternating_least_squares(
         completion, context.rng, point.svd(), tolerance=POLISH_TOLERANCE, sweeps=POLISH_SWEEPS
     )
@@ -76,6 +116,17 @@ def _recover(
     yield Iterate((point.leading(face.rank) if cut else point).factors())
 
 
+def _as_published(cut: bool, loss: NormLoss, context: Context[Factors]) -> Iterates[Factors]:
+    face = _required_face(loss, context)
+    point = point_on(loss, context, face, as_published=True)
+    yield Iterate((point.leading(face.rank) if cut else point).factors())
+
+
+def as_published(*, cut: bool) -> Heuristic[NormLoss, Factors]:
+    summary, solve = "the same, refined by the paper's own rule", partial(_as_published, cut)
+    return Heuristic("facial-reduction-published", summary, solve, takes_start=False)
+
+
 _facial_reduction = partial(
     Heuristic[NormLoss, Factors],
     "facial-reduction",
@@ -96,7 +147,8 @@ def face_model(loss: NormLoss, scale: float) -> Model[Evidence]:
 
     def witness() -> Evidence:
         point = face.lifted(model.read()).leading(face.rank)
-        return residual_evidence(least_norm_witness(loss.data, point))
+        point = point.with_values(point.values / scale)
+        return residual_evidence(tightened(loss, point, least_norm_witness(loss.data, point)))
 
     layout = loss.layout
     oriented = (each.transposed() if layout.transposed else each for each in face.bicliques)

@@ -5,6 +5,7 @@ annihilate. Their sum's null spaces V_P and V_Q leave X = V_P·R·V_Qᵀ with a 
 the rank, so it finds a point and proves nothing.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -75,6 +76,10 @@ def _variance(loss: NormLoss) -> float:
     return (loss.noise or 0.0) ** 2 / len(loss.data.values)
 
 
+def is_noisy(loss: NormLoss) -> bool:
+    return bool(_variance(loss) > NOISY * np.mean(loss.data.values**2))
+
+
 def estimate_rank(loss: NormLoss, rng: np.random.Generator) -> int | None:
     """The least rank beyond which sampled bicliques hold only noise; None if they are too small."""
     data = loss.data
@@ -94,13 +99,17 @@ def estimate_rank(loss: NormLoss, rng: np.random.Generator) -> int | None:
 
 
 def find_face(
-    loss: NormLoss, rank: int, rng: np.random.Generator, stop: Callable[[], bool]
+    loss: NormLoss,
+    rank: int,
+    rng: np.random.Generator,
+    stop: Callable[[], bool],
+    most: float = math.inf,
 ) -> Face | None:
     """Algorithm 3.1. With noise, a biclique's weight falls with its share of all the tails."""
     data, variance = loss.data, _variance(loss)
     if max(data.shape) > MAX_SIDE or rank >= min(data.shape):
         return None
-    blocks, noisy = Blocks(data), bool(variance > NOISY * np.mean(data.values**2))
+    blocks, noisy = Blocks(data), is_noisy(loss)
 
     def usable(biclique: Biclique) -> bool:
         squares, lines = np.linalg.svdvals(blocks(biclique)) ** 2, sum(map(len, biclique))
@@ -109,7 +118,7 @@ def find_face(
         )
 
     depth = NOISY_DEPTH if noisy else 1
-    found, reached = covering_bicliques(data.matrix, rank, usable, rng, stop, depth)
+    found, reached = covering_bicliques(data.matrix, rank, usable, rng, stop, depth, most)
     if not found:
         return None
     svds = [dense_svd(blocks(biclique)) for biclique in found]

@@ -6,16 +6,19 @@ is cut at (Σcᵢ − β)/k, not at Σ(cᵢ − β)/k.
 """
 
 import math
+from collections.abc import Iterator
+from itertools import count, islice
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from heuristics.algebra.factors import Factors, gram_svd
 from heuristics.arrays import Floats
-from heuristics.iterates import Context, Heuristic, Iterates
+from heuristics.iterates import Context, Heuristic, Iterate, Iterates
 from heuristics.machine.threads import single_blas_thread
 from heuristics.norms.loss import NormLoss
-from heuristics.options import PositiveCount, Unsuitable
+from heuristics.options import NonNegative, Positive, PositiveCount, Unsuitable
 from relaxations.norms.dual import PACE, Multipliers, Progress, level_for
 from relaxations.norms.factored import stacked
 
@@ -31,9 +34,17 @@ PADDING_SHARE = 0.1
 MAX_SIDE = 6000
 
 
-def _admm(
-    loss: NormLoss, context: Context[Factors], *, iterations: PositiveCount = 100_000
-) -> Iterates[Factors]:
+class _Step(NamedTuple):
+    """X as a factor, Z, a subgradient at Z, and the larger of the two residuals."""
+
+    factor: Floats
+    copy: Floats
+    subgradient: Floats
+    residual: float
+
+
+def _steps(loss: NormLoss, context: Context[Factors], drop: float) -> Iterator[_Step]:
+    """With a finite `drop`, small eigenvalues are cut."""
     side = sum(loss.data.shape)
     if side > MAX_SIDE:
         raise Unsuitable(
@@ -41,16 +52,32 @@ def _admm(
         )
     factor = np.zeros((side, 0)) if context.start is None else stacked(context.start.svd())
     copy, multiplier, penalty = factor @ factor.T, np.zeros((side, side)), FIRST_PENALTY
-    rank, progress = side, Progress(loss)
+    rank = side
+    for age in count(1):
+        target = copy - (multiplier + loss.trace_weight * np.eye(side)) / penalty
+        factor = _positive_part(target, rank)
+        factor, rank = _large_part(factor, drop), factor.shape[1]
+        cone, before = factor @ factor.T, copy
+        copy = structured_step(loss, cone + multiplier / penalty, penalty)
+        subgradient = multiplier + penalty * (cone - copy)
+        multiplier = multiplier + STEP_LENGTH * penalty * (cone - copy)
+
+        apart, overshoot = float(np.linalg.norm(cone - copy)), multiplier - subgradient
+        moved = float(max(map(np.linalg.norm, (penalty * (before - copy) + overshoot, overshoot))))
+        yield _Step(factor, copy, subgradient, max(apart, moved))
+        if age % STEPS_PER_REPORT == 0:
+            penalty *= LOWER_PENALTY if apart < moved / 2 else 1.0
+            penalty *= RAISE_PENALTY if moved < apart / 2 else 1.0
+
+
+def _admm(
+    loss: NormLoss, context: Context[Factors], *, iterations: PositiveCount = 100_000
+) -> Iterates[Factors]:
+    last = STEPS_PER_REPORT * math.ceil(iterations / STEPS_PER_REPORT)
+    steps = islice(_steps(loss, context, math.inf), STEPS_PER_REPORT - 1, last, STEPS_PER_REPORT)
+    progress = Progress(loss)
     with single_blas_thread():
-        for _ in range(math.ceil(iterations / STEPS_PER_REPORT)):
-            for _ in range(STEPS_PER_REPORT):
-                target = copy - (multiplier + loss.trace_weight * np.eye(side)) / penalty
-                factor = _positive_part(target, rank)
-                cone, before, rank = factor @ factor.T, copy, factor.shape[1]
-                copy = structured_step(loss, cone + multiplier / penalty, penalty)
-                subgradient = multiplier + penalty * (cone - copy)
-                multiplier = multiplier + STEP_LENGTH * penalty * (cone - copy)
+        for factor, copy, subgradient, _ in steps:
             point = loss.feasible(factor)
             primal = loss.objective(point)
             witness = _multipliers(loss, copy, subgradient)
@@ -58,17 +85,38 @@ def _admm(
             largest = gram_svd(witness.scaled_matrix(loss).toarray()).largest
             yield progress.report(point, primal, witness, witness.bound(loss, largest))
 
-            apart, overshoot = np.linalg.norm(cone - copy), multiplier - subgradient
-            moved = max(map(np.linalg.norm, (penalty * (before - copy) + overshoot, overshoot)))
-            if apart < moved / 2:
-                penalty *= LOWER_PENALTY
-            elif moved < apart / 2:
-                penalty *= RAISE_PENALTY
+
+def _truncated_admm(
+    loss: NormLoss,
+    context: Context[Factors],
+    *,
+    drop: Positive = 1.1,
+    tolerance: NonNegative = 1e-4,
+    iterations: PositiveCount = 200,
+) -> Iterates[Factors]:
+    """Section 3.4. Only its last point counts, since it does not minimise the objective."""
+    with single_blas_thread():
+        for step in context.budget.within(islice(_steps(loss, context, drop), iterations)):
+            if step.residual * loss.layout.unit <= tolerance:
+                break
+    yield Iterate(loss.split(loss.feasible(step.factor)))
 
 
 ADMM = Heuristic(
     "admm", "the paper's ADMM, penalised or constrained as the problem is", _admm, pace=PACE
 )
+PUBLISHED_ADMM = Heuristic(
+    "admm-published",
+    "the same as the paper ran it: small eigenvalues cut, 200 steps",
+    _truncated_admm,
+)
+
+
+def _large_part(factor: Floats, drop: float) -> Floats:
+    """The eigenvalues above the steepest drop among the largest, if it is by at least `drop`."""
+    values = np.sum(factor**2, axis=0)[::-1][: 1 + int(PARTIAL_BELOW * len(factor))]
+    ratios = values[:-1] / values[1:]
+    return factor[:, -1 - ratios.argmax() :] if ratios.max(initial=0) >= drop else factor
 
 
 def structured_step(loss: NormLoss, target: Floats, penalty: float) -> Floats:

@@ -4,7 +4,7 @@ The cost of a step follows the observed entries. The rank grows wherever the dua
 """
 
 from functools import partial
-from itertools import islice
+from itertools import count, islice
 
 import numpy as np
 
@@ -23,17 +23,19 @@ from heuristics.machine.threads import single_blas_thread
 from heuristics.norms.loss import NormLoss
 from relaxations.bounds import Model
 from relaxations.conic.solving import require_cone
+from relaxations.norms import gram
 from relaxations.norms.dual import PACE, Multipliers, Progress
 from relaxations.norms.lagrangian import Lagrangian
+from relaxations.norms.trimming import trimmed
 
 # The first rank: for the max-norm, whose optimum has a higher one, and for the nuclear norm.
 MAX_NORM_RANK, NUCLEAR_RANK = 8, 5
 # L-BFGS takes this many steps between updates of the multipliers.
 STEPS = 20
-# The stiffness starts at this and stays in this range. It falls by the first factor if the
+# The stiffness starts at one of these and stays in this range. It falls by the first factor if the
 # multipliers' noise costs this many times the rest of the gap, and rises by the second if the
 # point lags. All of these are empirical.
-STIFFNESS, STIFFNESS_RANGE = 400.0, (0.1, 1200.0)
+MAX_NORM_STIFFNESS, NUCLEAR_STIFFNESS, STIFFNESS_RANGE = 150.0, 400.0, (0.1, 1200.0)
 SOFTEN, STIFFEN, NOISY = 0.9, 1.2, 100
 # D's padding costs this share of the gap, counted up to the second figure.
 PADDING_SHARE, WIDEST_GAP = 0.3, 0.1
@@ -47,6 +49,14 @@ VIOLATION_SHARE, NEW_SIZE = 0.1, 0.1
 MAX_FACTOR_CELLS = 20_000_000
 # An entry gets a multiplier once it is this near to the entry bound.
 NEAR_BOUND = 0.8
+# A factor with more cells than this is large. It is in single precision down to the second gap.
+LARGE_CELLS, SINGLE_GAP = 20_000, 3e-4
+# Once its rank has had this many chances to grow, it takes this many rounds for each look at the
+# multiplier, which is then trimmed.
+GROWING_AGE, ROUNDS_IF_LARGE = 12, 3
+# Once the rank is this share of the short side, and unless the gap is below the second figure, the
+# Gram matrix serves better where it can.
+HIGH_RANK, GRAM_GAP = 0.15, 0.1
 
 
 def stacked(svd: Svd) -> Floats:
@@ -69,32 +79,35 @@ def continue_factored(
     """From a point, and from a guess of its multiplier G."""
     factor, rng, progress = loss.feasible(stacked(start)), context.rng, Progress(loss)
     centre = Multipliers(residual, np.zeros(len(factor)), np.zeros(0, np.int64), np.zeros(0))
-    stiffness, primal = STIFFNESS, loss.objective(factor)
+    stiffness = MAX_NORM_STIFFNESS if loss.noise is None else NUCLEAR_STIFFNESS
+    primal = loss.objective(factor)
+    highest_rank = HIGH_RANK * loss.data.shape[1] if gram.suits(loss) else np.inf
     with single_blas_thread():
-        while True:
-            if not factor.size:  # Zero is a saddle point, and gives the penalties no scale.
-                factor = NEW_SIZE**2 * rng.standard_normal((len(factor), 1))
-            lagrangian = Lagrangian(
-                loss, _with_cells_near_bound(loss, centre, factor), stiffness, factor
-            )
-            steps = islice(
-                quasi_newton(lagrangian, factor, partial(np.multiply, lagrangian.scales)), STEPS
-            )
-            *_, (factor, _) = context.budget.within(steps)
-            lagrangian(factor)
-            centre = lagrangian.responses
-
-            whole = gram_svd(factor)
+        for age in count():
+            is_large = factor.size > LARGE_CELLS and loss.noise is None
+            is_rough = is_large and progress.gap > SINGLE_GAP
+            for _ in range(ROUNDS_IF_LARGE if is_large and age >= GROWING_AGE else 1):
+                factor = factor.astype(np.float32 if is_rough else np.float64)
+                factor, centre = _round(loss, context, factor, centre, stiffness)
+            whole = gram_svd(factor.astype(np.float64))
             whole = whole.above(DEAD_DIRECTION * whole.largest)
             factor = whole.factors().left
+
             witness = centre.padded(loss, primal, PADDING_SHARE * min(progress.gap, WIDEST_GAP))
-            largest, outside = _spectrum(loss, witness, factor, rng)
+            leading, outside = _spectrum(loss, witness, factor, rng)
             trials = (loss.feasible(each) for each in (factor, _levelled(factor, centre.diagonal)))
             primal, point = min(
                 ((loss.objective(each), each) for each in trials), key=lambda x: x[0]
             )
-            dual = witness.bound(loss, largest)
-            yield progress.report(point, primal, witness, dual)
+            dual = witness.bound(loss, leading.largest)
+            if is_large and age >= GROWING_AGE:
+                better = trimmed(loss, witness, leading)
+                largest = _spectrum(loss, better, factor, rng)[0].largest
+                yield progress.report(point, primal, better, better.bound(loss, largest))
+            else:
+                yield progress.report(point, primal, witness, dual)
+            if whole.rank > highest_rank and is_large and progress.gap > GRAM_GAP:
+                break
 
             # Stiffer penalties speed the point up, and softer ones make the multipliers less noisy.
             if_feasible = centre.padded(loss, primal, 0.0).bound(loss, 2.0)
@@ -109,18 +122,33 @@ def continue_factored(
             typical = whole.values.mean() if whole.rank else 1.0
             sizes = NEW_SIZE * typical * np.sqrt(np.minimum(new.values / 2 - 1, 1))
             factor = np.hstack([factor, fresh / np.linalg.norm(fresh, axis=0) * sizes])
+    yield from gram.solve_on_gram(loss, context, loss.split(factor), progress)
+
+
+def _round(
+    loss: NormLoss, context: Context[Factors], factor: Floats, centre: Multipliers, stiffness: float
+) -> tuple[Floats, Multipliers]:
+    """Some steps of L-BFGS, and then one of the multipliers."""
+    if not factor.size:  # Zero is a saddle point, and gives the penalties no scale.
+        factor = NEW_SIZE**2 * context.rng.standard_normal((len(factor), 1))
+    lagrangian = Lagrangian(loss, _with_cells_near_bound(loss, centre, factor), stiffness, factor)
+    steps = quasi_newton(lagrangian, factor, partial(np.multiply, lagrangian.scales))
+    *_, (factor, _) = context.budget.within(islice(steps, STEPS))
+    lagrangian(factor)
+    return factor, lagrangian.responses
 
 
 def _spectrum(
     loss: NormLoss, witness: Multipliers, factor: Floats, rng: np.random.Generator
-) -> tuple[float, Svd]:
-    """The scaled multiplier's largest singular value, and its leading directions outside F's."""
+) -> tuple[Svd, Svd]:
+    """The scaled multiplier's largest singular values, and its leading directions outside F's."""
     matrix = witness.scaled_matrix(loss)
     basis = gram_svd(loss.split(factor * np.sqrt(witness.diagonal)[:, None]).right).left
     side, rank = basis.shape
     probe = rng.standard_normal((side, min(side - rank, max(LEAST_DIRECTIONS, rank // 4))))
     outside = krylov_svd(matrix, probe, basis, steps=KRYLOV_STEPS)
-    return gram_svd(matrix @ np.hstack([basis, outside.right])).largest, outside
+    basis = np.hstack([basis, outside.right])
+    return gram_svd(matrix @ basis, basis), outside
 
 
 def _levelled(factor: Floats, weights: Floats) -> Floats:

@@ -17,6 +17,8 @@ COUNTED_RANK = 5
 GUESSED_WEIGHT = 1e-3
 # Every row's curvature is taken to include this share of the typical multiplier.
 LEAST_CURVATURE = 0.2
+# A factor may be in single precision. Adding this takes what follows from it to double.
+ZERO = np.float64(0)
 
 
 class Lagrangian:
@@ -30,7 +32,7 @@ class Lagrangian:
         self, loss: NormLoss, centre: Multipliers, stiffness: float, factor: Floats
     ) -> None:
         self._loss, self._centre, self.responses = loss, centre, centre
-        data, squares = loss.data, row_products(factor, factor)
+        data, squares = loss.data, row_products(factor, factor) + ZERO
         rows, columns = (part.astype(np.int32) for part in np.divmod(centre.cells, data.shape[1]))
         self._cells = np.append(data.rows, rows), np.append(data.columns, columns)
         own, other = data.rows, data.shape[0] + data.columns
@@ -46,17 +48,18 @@ class Lagrangian:
         self._row_penalty = ROW_PENALTY * curvature * np.median(loads) / longest
         self._entry_penalty = ENTRY_PENALTY * curvature
 
-        by_data = spread(data.rows, data.columns, np.ones(len(own)), *loss.split(factor**2))
+        ones = np.ones(len(own), factor.dtype)
+        by_data = spread(data.rows, data.columns, ones, *loss.split(factor**2))
         by_rows = 4 * self._row_penalty * (centre.diagonal > 0)[:, None] * factor**2
         by_norms = 2 * (centre.diagonal + LEAST_CURVATURE * typical)[:, None]
         #: The inverse of the Hessian's diagonal. Without it small directions would hardly move.
-        self.scales = 1 / (curvature * by_data + by_rows + by_norms)
+        self.scales = (1 / (curvature * by_data + by_rows + by_norms)).astype(factor.dtype)
 
     def __call__(self, factor: Floats) -> tuple[float, Floats]:
         """The value and its gradient. The multipliers are left in `responses`."""
         loss, centre, count = self._loss, self._centre, len(self._loss.data.values)
         left, right = loss.split(factor)
-        fit, squares = entries(*self._cells, left, right), row_products(factor, factor)
+        fit, squares = entries(*self._cells, left, right), row_products(factor, factor) + ZERO
 
         penalty = self._data_penalty
         shifted = centre.residual + penalty * (loss.data.values - fit[:count])
@@ -83,5 +86,6 @@ class Lagrangian:
         value += diagonal @ diagonal / (2 * penalty) + loss.trace_weight * squares.sum()
 
         self.responses = Multipliers(residual, diagonal, centre.cells, on_cells)
-        slope = spread(*self._cells, np.append(-residual, on_cells), left, right)
-        return float(value), slope + 2 * (diagonal + loss.trace_weight)[:, None] * factor
+        slope = spread(*self._cells, np.append(-residual, on_cells).astype(left.dtype), left, right)
+        slope += (2 * (diagonal + loss.trace_weight)).astype(left.dtype)[:, None] * factor
+        return float(value), slope

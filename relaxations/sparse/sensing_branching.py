@@ -18,7 +18,8 @@ SINGLE_GAP, SINGLE_LENGTHS, SINGLE_RADIUS, FEW_ROWS = 5e-5, 10, 0.01, 32
 
 
 class SensingBrancher(Brancher[Floats]):
-    def __init__(self, loss: SensingLoss, gap: float) -> None:
+    def __init__(self, loss: SensingLoss, gap: float, *, is_published: bool = False) -> None:
+        self.is_published = is_published
         self._loss, self.witness_size = loss, len(loss.measurements)
         self.root = root_state(loss.width, first_ridge(loss))
         lengths = np.linalg.norm(loss.columns, axis=1)
@@ -31,7 +32,12 @@ class SensingBrancher(Brancher[Floats]):
         nodes = unsolved(len(task.states) + 2 * task.budget)
         witnesses = np.empty((task.budget, self.witness_size))
         count, stored, solved, left, floors, states, found = explore_subtree(
-            node_system(self._loss), task[:], nodes, witnesses, workspace(self._loss)
+            node_system(self._loss),
+            task[:],
+            nodes,
+            witnesses,
+            workspace(self._loss),
+            self.is_published,
         )
         with np.errstate(over="ignore"):
             kept = witnesses[:stored].astype(self._precision)
@@ -39,5 +45,8 @@ class SensingBrancher(Brancher[Floats]):
         return Subtree(nodes[:count], kept, left, floors, states, solved, hint)
 
     def follow(self, hint: Floats, context: Context[Floats]) -> Iterates[Floats]:
-        exact = fit_support(self._loss, np.flatnonzero(hint))
-        return local_search(self._loss, exact or rounded(self._loss, context, hint))
+        if not self.is_published:
+            exact = fit_support(self._loss, np.flatnonzero(hint))
+            yield from local_search(self._loss, exact or rounded(self._loss, context, hint))
+        elif (fit := rounded(self._loss, context, hint)) is not None:
+            yield fit.iterate(self._loss.width)

@@ -8,7 +8,7 @@ import numpy as np
 
 from heuristics.arrays import Floats
 from heuristics.iterates import Context, Heuristic, Iterates
-from heuristics.options import Positive, PositiveCount
+from heuristics.options import NonNegative, Positive, PositiveCount
 from heuristics.sparse.loss import SensingLoss
 from heuristics.sparse.sensing import local_search, rounded
 from heuristics.sparse.supports import fit_support
@@ -74,6 +74,25 @@ def _irwl1(
     return _fitted(loss, context, _reweighted(loss, context, point, iterations, offset), rounded)
 
 
+def _published_irwl1(
+    loss: SensingLoss,
+    context: Context[Floats],
+    *,
+    iterations: PositiveCount = 50,
+    offset: Positive = 1e-4,
+    tolerance: NonNegative = 1e-6,
+    rounded: bool = True,
+) -> Iterates[Floats]:
+    """The thesis's section 3.2.2. `offset` and `tolerance` are in the units of x."""
+    point = basis_pursuit(loss, context)
+    for _ in context.budget.within(range(iterations - 1)):
+        sizes = np.abs(point) + offset
+        before, point = point, basis_pursuit(loss, context, sizes / sizes.max())
+        if np.linalg.norm(point - before) <= tolerance:
+            break
+    return _fitted(loss, context, point, rounded)
+
+
 def _rounding(loss: SensingLoss, context: Context[Floats]) -> Iterates[Floats]:
     return _fitted(loss, context, _relaxed_point(loss, context, 1.0), True)
 
@@ -94,6 +113,12 @@ def _local_search(loss: SensingLoss, context: Context[Floats]) -> Iterates[Float
 ROUNDINGS = [
     Heuristic("bpd", "basis pursuit denoising", _bpd, takes_start=False),
     Heuristic("irwl1", "iteratively reweighted ℓ1", _irwl1),
+    Heuristic(
+        "irwl1-published",
+        "the same with the thesis's 50 rounds",
+        _published_irwl1,
+        takes_start=False,
+    ),
     Heuristic(
         "rounding",
         "the thesis's rounding of the perspective relaxation",

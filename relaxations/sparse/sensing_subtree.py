@@ -31,11 +31,13 @@ def explore_subtree(
     nodes: Nodes,
     witnesses: Floats,
     work: Floats,
+    is_published: bool,
 ) -> tuple[int, int, int, Integers, Floats, Bytes, Floats]:
     """Fill `nodes` and `witnesses`, depth first. It returns early with any promising point.
 
     Returns the counts of nodes, witnesses and solves, the open nodes with their floors and states,
-    and the point, which is zero if there is none.
+    and the point, which is zero if there is none. If `is_published`, every point is promising, no
+    column is fixed, and the most fractional one is split.
     """
     roots, root_floors, worthwhile, cutoff, horizon, budget = task
     width, count, stored, solved = len(system[0]), len(roots), 0, 0
@@ -67,15 +69,17 @@ def explore_subtree(
         if np.isfinite(bound):
             node["bound"], node["uses"], stored = bound, stored, stored + 1
             if bound < cutoff:
-                node["narrows"] = _fix(kinds, slopes, cutoff * (1 + FIXING_MARGIN) - bound)
+                room = np.inf if is_published else cutoff * (1 + FIXING_MARGIN) - bound
+                node["narrows"] = _fix(kinds, slopes, room)
             elif _make_cut(
                 system[0], kinds, dual, slopes, bound - cutoff, cuts[cut_count % KEPT_CUTS]
             ):
                 cut_rows[cut_count % KEPT_CUTS], cut_count = stored - 1, cut_count + 1
-        if converged and np.count_nonzero(point) + dot(point, point, width) < worthwhile:
+        is_promising = np.count_nonzero(point) + dot(point, point, width) < worthwhile
+        if converged and (is_promising or is_published):
             found, budget = point.copy(), 0
         floor = max(floors[index], node["bound"])
-        column = _choose(kinds, point) if floor < cutoff else -1
+        column = _choose(kinds, point, is_published) if floor < cutoff else -1
         if column >= 0:
             node["split"], node["child"] = column, count
             for side in (OUT, IN):
@@ -88,12 +92,13 @@ def explore_subtree(
 
 
 @compiled
-def _choose(kinds: Bytes, point: Floats) -> int:
-    """The free column whose relaxed indicator is largest short of 1, or else any free one."""
+def _choose(kinds: Bytes, point: Floats, is_published: bool) -> int:
+    """The free column whose relaxed indicator is largest short of 1, or nearest to ½; or any."""
     best, column = -1.0, -1
     for j in range(len(kinds)):
         size = abs(point[j])
-        score = 2 + size if 0 < size < 1 else 1.0 if size > 0 else 0.0
+        merit = -abs(size - 0.5) if is_published else size
+        score = 2 + merit if 0 < size < 1 else 1.0 if size > 0 else 0.0
         if kinds[j] == FREE and score > best:
             best, column = score, j
     return column

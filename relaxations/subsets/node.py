@@ -12,7 +12,7 @@ from relaxations.subsets.elimination import (
     inverse_factor,
     least,
 )
-from relaxations.subsets.perspective import Node, relax
+from relaxations.subsets.perspective import MOST_WORKING, Node, relax
 from relaxations.subsets.renewal import renewed_diagonal
 from relaxations.subsets.system import (
     CENTRE,
@@ -233,7 +233,7 @@ def _relax(
         if system.form != SHIFTS:
             curvatures[at] = system.curvatures[column]
     node = Node(live, len(inside), places, curvatures, start, np.empty(size), np.empty(size))
-    bound, value, level = relax(system, node, outcome["cutoff"], witness)
+    bound, value, level = relax(system, node, outcome["cutoff"], witness, MOST_WORKING)
     sizes, scores, used = np.zeros(len(free)), np.zeros(len(free)), 0
     for at, column in enumerate(live):
         point[column] = node.point[at]

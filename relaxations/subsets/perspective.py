@@ -27,6 +27,8 @@ from relaxations.subsets.system import (
 
 # The working set takes every column up to this many. Otherwise it gains at least so many a round.
 FEW_COLUMNS, ADDED_COLUMNS, ROUNDS = 40, 16, 40
+# With a small ridge it would grow to as many columns as rows, at their cube's cost, and prove little.
+MOST_WORKING = 256
 # A node is left once solving it further would gain less than this share of what it lacks.
 WORTHWHILE = 0.1
 # Without curvature, a slope must be proven to point into its range. It is pushed so many errors.
@@ -47,13 +49,18 @@ class Node(NamedTuple):
 
 
 @compiled
-def relax(system: System, node: Node, cutoff: float, witness: Floats) -> tuple[float, float, float]:
+def relax(
+    system: System, node: Node, cutoff: float, witness: Floats, most: int
+) -> tuple[float, float, float]:
     """Returns the witness's bound, the relaxed point's objective, and the level σ of its shares.
 
-    With an infinite cutoff, it solves the relaxation to the end.
+    With an infinite cutoff, it solves the relaxation to the end, unless a residual's working set
+    would need `most` columns beyond twice the sparsity.
     """
     size = len(node.live)
     room = len(witness) // 2 if system.form == CENTRE else size
+    if system.form == RESIDUAL:
+        room = min(size, most + 2 * (node.inside + node.places))
     takes_all = system.form == SHIFTS or size <= min(FEW_COLUMNS, room)
     working, count = np.empty(size, np.int64), 0
     for at in range(size):

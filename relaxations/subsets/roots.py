@@ -11,11 +11,14 @@ from relaxations.bounds import Bound, Model
 from relaxations.branching import FREE, LEAF, NO_WITNESS, Tree
 from relaxations.subsets.branching import subsets_evidence
 from relaxations.subsets.diagonal import shared_diagonal
-from relaxations.subsets.perspective import Node, relax
+from relaxations.subsets.perspective import MOST_WORKING, Node, relax
 from relaxations.subsets.system import CENTRE, RESIDUAL, SHIFTS, Basis, frozen, system_of
 
 if TYPE_CHECKING:
     import cvxpy as cp
+
+# A working set of twice the size takes about this many times as long.
+DOUBLING_COST = 10
 
 
 def _evidence(form: int, witness: Floats, diagonal: Floats | None = None) -> Evidence:
@@ -38,8 +41,16 @@ def _relaxed(
     arrays = curvatures[live], start[live], np.empty(len(live)), np.empty(len(live))
     witness = np.empty(loss.height if form == RESIDUAL else 2 * loss.width)
     node = Node(live, inside, loss.sparsity - inside, *arrays)
-    _, value, _ = relax(system, node, np.inf, witness)
-    yield Iterate(witness=_evidence(form, witness, curvatures), ceiling=value)
+    most = MOST_WORKING
+    while True:
+        started = context.budget.elapsed
+        _, value, _ = relax(system, node, np.inf, witness, most)
+        following = DOUBLING_COST * (context.budget.elapsed - started)
+        yield Iterate(witness=_evidence(form, witness.copy(), curvatures), ceiling=value)
+        is_solved = form != RESIDUAL or np.count_nonzero(node.point) < most
+        if is_solved or following > context.budget.remaining:
+            return
+        most *= 2
 
 
 def _model(

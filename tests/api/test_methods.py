@@ -13,6 +13,7 @@ from certlr import InputError, certify
 from certlr.api.choices import named, strategy_of
 from certlr.engine.run import Run, Settings
 from certlr.engine.steps import run_heuristic
+from relaxations.subsets import roots
 
 TABLE = random_table(np.random.default_rng(0), 9, 7, noise=0.1, missing=0.1)
 SAMPLE = certlr.datasets.sensing(12, 9, 3, noise=0.3)
@@ -24,7 +25,11 @@ PROBLEMS = {name: make(TABLE, 0.3) for name, make in MAKERS.items()} | {
 }
 
 
-WITHOUT_A_MODEL = ("sparse-low-rank", "blocks"), ("regression", "elimination")
+WITHOUT_A_MODEL = [
+    ("sparse-low-rank", "blocks"),
+    ("regression", "elimination"),
+    ("predictive", "columns"),
+]
 
 
 def listed(kind):
@@ -109,8 +114,10 @@ def test_a_model_that_drops_the_constraints_proves_nothing_stale(name, method):
         relaxation.model = "minimise x"
 
 
-def test_a_wide_regression_reaches_the_cvxpy_value():
-    sample = certlr.datasets.sensing(10, 60, 3)
+@pytest.mark.parametrize("first_working", [1, 256])
+def test_a_wide_regression_reaches_the_cvxpy_value(first_working, monkeypatch):
+    monkeypatch.setattr(roots, "MOST_WORKING", first_working)
+    sample = certlr.datasets.sensing(20, 60, 3)
     problem = certlr.SparseRegression(sample.matrix, sample.measurements, 3, ridge=2)
     relaxation = certlr.relax(problem, "perspective")
     assert relaxation.solve().lower == pytest.approx(

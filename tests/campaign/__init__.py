@@ -7,6 +7,7 @@ compares what the checker says with what is true.
 """
 
 from campaign.blocks import BLOCK_KINDS
+from campaign.cases import SIDE_KINDS
 from campaign.judging import Mix, Unsound, examine
 from campaign.models import MODEL_KINDS
 from campaign.subsets import SUBSET_KINDS
@@ -15,6 +16,7 @@ from campaign.weighted import WEIGHTED_KINDS
 __all__ = [
     "BLOCK_KINDS",
     "MODEL_KINDS",
+    "SIDE_KINDS",
     "SUBSET_KINDS",
     "WEIGHTED_KINDS",
     "Mix",

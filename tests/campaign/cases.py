@@ -5,7 +5,7 @@ Every function in `CASES` takes a generator and returns a `Case`. None of them u
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import combinations
 from types import SimpleNamespace
@@ -141,6 +141,12 @@ def sparse_low_rank(rng):
         table.values, rank, sparsity, low_rank_ridge=ridge, sparse_ridge=sparse_ridge
     )
     return Case(problem, table.layout, objective, ceiling, negligible_loss(table.values))
+
+
+def predictive_by_columns(rng):
+    while (case := predictive(rng)).problem.rank > min(case.problem.shape):
+        pass
+    return replace(case, options={"relaxation": "columns"})
 
 
 def predictive(rng):
@@ -345,3 +351,4 @@ CASES = {
     "min-rank": min_rank,
     "sparse-regression": sparse_regression,
 }
+SIDE_KINDS = {"predictive/columns": predictive_by_columns}

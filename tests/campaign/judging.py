@@ -10,7 +10,7 @@ import numpy as np
 
 import certlr
 from campaign.blocks import BLOCK_KINDS, boxes_around, model_boxes_around
-from campaign.cases import CASES
+from campaign.cases import CASES, SIDE_KINDS
 from campaign.models import MODEL_KINDS, traits_of
 from campaign.spoiling import (
     some_rows,
@@ -58,7 +58,7 @@ def examine(name, seed, mix):
     `name` is a problem, or a kind of block, model, weighted completion or regression. A trial is
     one piece of evidence: the solver's own, or a spoiled point, witness or claim.
     """
-    kinds = CASES | BLOCK_KINDS | MODEL_KINDS | WEIGHTED_KINDS | SUBSET_KINDS
+    kinds = CASES | BLOCK_KINDS | MODEL_KINDS | WEIGHTED_KINDS | SUBSET_KINDS | SIDE_KINDS
     rng = np.random.default_rng([seed, list(kinds).index(name)])
     if name in BLOCK_KINDS:
         case, report = solved_by_blocks(rng, BLOCK_KINDS[name])
@@ -70,6 +70,8 @@ def examine(name, seed, mix):
     hearing.hear_report(report)
     if name in WEIGHTED_KINDS:
         hearing.counts.update(kinds_in(report.certificate.witness))
+    if name in SIDE_KINDS and report.certificate.witness is not None:
+        hearing.counts[report.certificate.witness.kind] += 1
     if name in SUBSET_KINDS:
         hearing.counts.update(forms_in(report.certificate.witness))
         if rng.random() < 0.5 and hearing.counts["subsets"]:

@@ -13,12 +13,12 @@ import pytest
 from forgery import forge
 
 import certlr
-from certlr.proof import archive
+from certlr.proof import archive, check
 from certlr.proof.arithmetic import ball, gram, least_squares, spectrum
 from certlr.proof.arithmetic.ball import Ball, Unproven
 from certlr.proof.bounds import min_rank, pattern, subspace
 from certlr.proof.check import lower_bound, upper_bound, witness_for
-from certlr.proof.evidence import finite_double
+from certlr.proof.evidence import Checker, finite_double
 from certlr.saving import write_archive
 
 SAVED = Path(__file__).parents[1] / "saved"
@@ -355,3 +355,15 @@ def test_no_solver_can_change_what_the_checker_reads(shape, copied):
     matrix.data = np.zeros(matrix.nnz)
     working.dense().fill(0)
     assert np.array_equal(working.matrix.toarray(), before)
+
+
+def test_both_ends_of_an_unbounded_objective(monkeypatch):
+    checker = Checker(lambda *_: Ball(0.0), np.ndarray, (), is_unbounded=lambda *_: True)
+    monkeypatch.setattr(check, "checker_of", lambda _: checker)
+    found = upper_bound(certlr.MatrixCompletion([[1.0]], 1), np.zeros(1))
+    assert found.proven == found.claim == -np.inf
+
+
+def test_a_witness_of_no_known_class():
+    with pytest.raises(Unproven, match="not one for"):
+        lower_bound(certlr.MatrixCompletion([[1.0]], 1), object())

@@ -7,11 +7,12 @@ import pytest
 from blurring import blurred_results
 from campaign import conic
 from oracles import exact
+from scipy import linalg
 from scipy.sparse import csr_array
 
 from certlr.problems.cones import Cones
 from certlr.proof.arithmetic import definite, sparse
-from certlr.proof.arithmetic.ball import Ball, Unproven
+from certlr.proof.arithmetic.ball import TINY, UNIT, Ball, Unproven
 from certlr.proof.conic import cancelling
 from certlr.proof.conic.cones import are_inside, room_of
 
@@ -48,6 +49,19 @@ def test_a_long_row_that_loses_every_term(monkeypatch):
     vector = np.append(1, np.full(200, 2.0**-53))
     product = sparse.Exact(csr_array(np.ones((1, 201)))).times(Ball(vector))
     assert holds(product, sum(exact(vector)))
+
+
+def test_a_long_row_of_radii_that_loses_every_term(monkeypatch):
+    monkeypatch.setattr(sparse, "DENSE_SHARE", np.inf)
+    radii = np.append(1, np.full(500, UNIT / 2))
+    product = sparse.Exact(csr_array(np.ones((1, 501)))).times(Ball(0 * radii, radii))
+    assert holds(product, sum(exact(radii)))
+
+
+@pytest.mark.parametrize("radius", [0.0, 1.0])
+def test_an_entry_that_is_too_small_to_be_read(radius):
+    product = sparse.Exact(csr_array([[2.0**200, 0]])).times(Ball([5e-324, 0], [0, radius]))
+    assert product.radius[0] >= 2.0**200 * 5e-324
 
 
 def test_a_product_that_overflows_says_nothing():
@@ -138,6 +152,69 @@ def test_rounding_in_a_factor_cannot_hide_a_negative_eigenvalue(kind, scale, mon
         matrix[0, 0] = np.nextafter(matrix[0, 0], np.inf)
         matrix[1, 1] = np.nextafter(matrix[1, 1], np.inf)
         assert not definite.is_semidefinite(Ball(matrix)) or conic.is_semidefinite(exact(matrix))
+
+
+@pytest.mark.parametrize(
+    ("direct", "entry", "weight", "diagonal", "count", "scale"),
+    [
+        (0, 1, 3, 0, 30, 1),
+        (0, -1, -3, 0, 30, 1),
+        (-1, 0, 0, 0, 1, 1),
+        (0, 0, 0, -1, 1, 1),
+        (TINY, 0, 0, 0, 1, 2.0**400),
+        (0, 2.0**40, 5e-324, 0, 30, 2.0**400),
+        (0, 2.0**-100, TINY, 0, 30, 2.0**400),
+        (0, 2.0**300, TINY, 0, 1, 2.0**-500),
+        (0, 2.0**-600, 2.0**1000, 0, 1, 2.0**-500),
+    ],
+)
+def test_the_allowance_for_forming_a_matrix(
+    direct, entry, weight, diagonal, count, scale, monkeypatch
+):
+    """A term takes two products and its additions. Any of them may round, or underflow."""
+    monkeypatch.setattr(definite, "_is_positive", lambda _, errors: errors)
+    rows = np.column_stack([np.full(count, entry), np.eye(count, 1) * abs(entry)])
+    given = direct * np.eye(2), rows, np.full(count, weight), np.full(2, diagonal)
+    found = dominates(*given)(np.full(2, float(scale)))
+    direct, rows, weights, diagonal = (abs(exact(each)) for each in given)
+    sizes = (rows.T * weights) @ rows + direct + np.diag(diagonal)
+    terms = count if weight else 0
+    underflow = (terms * (1 + rows.max()) + 1) * Fraction(TINY)
+    worst = ((terms + 2) * Fraction(UNIT) * sizes + underflow).sum(axis=1) * Fraction(scale)
+    assert (exact(found) >= worst).all()
+
+
+def is_proven(matrix, factor, monkeypatch):
+    monkeypatch.setattr(definite, "factor_guess", lambda *_: factor)
+    return definite._is_positive(matrix, np.zeros_like)
+
+
+@pytest.mark.parametrize("kind", [np.asarray, csr_array])
+@pytest.mark.parametrize(("share", "expected"), [(0.9, False), (2, True)])
+def test_the_allowance_for_multiplying_a_factor(kind, share, expected, monkeypatch):
+    """Each of 16 entries in a row is a sum of 16 products of size 1."""
+    factor = linalg.block_diag(linalg.hadamard(16), 1.0)
+    margins = np.append(np.full(16, share * 16**3 * UNIT), 1)
+    assert is_proven(factor @ factor.T + np.diag(margins), kind(factor), monkeypatch) == expected
+
+
+@pytest.mark.parametrize("terms", [0, 1, 8])
+@pytest.mark.parametrize(("share", "expected"), [(0.9, False), (3, True)])
+def test_the_allowance_for_underflow_in_a_factor(terms, share, expected, monkeypatch):
+    """In each of 8 entries in a row, every product and the difference may underflow."""
+    factor = csr_array(np.full((8, 8), 2.0**-600) * (np.arange(8) < terms))
+    matrix = share * 8 * (terms + 1) * TINY * np.eye(8)
+    assert is_proven(matrix, factor, monkeypatch) == expected
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("roundoffs", "expected"), [(256, False), (2048, True)])
+def test_the_allowance_for_summing_a_row(sign, roundoffs, expected, monkeypatch):
+    """Each of 256 additions to the diagonal entry may lose a roundoff of it."""
+    matrix, row = np.eye(257), np.full(256, 1 / 256)
+    row[0] -= roundoffs * UNIT
+    matrix[0, 1:] = matrix[1:, 0] = sign * row
+    assert is_proven(csr_array(matrix), csr_array(matrix.shape), monkeypatch) == expected
 
 
 def test_a_column_that_nothing_holds_has_no_curvature():

@@ -486,3 +486,9 @@ def test_the_objective_allows_for_rounding_the_difference_from_the_origin(monkey
 def test_a_product_with_the_gram_matrix():
     columns, vectors = unit_columns(0.0), np.arange(12.0).reshape(2, 6)
     assert np.allclose(columns.times(sparse.csr_array(vectors)), vectors @ matrix_of(columns))
+
+
+def test_a_ridge_that_underflows_upwards():
+    problem = SparseRegression([[2.0**39]], [0.0], 1, ridge=0.7 * 2.0**-994)
+    design = design_module.Design(problem)
+    assert exact(design.least_ridges) <= Fraction(problem.ridge) / exact(design.scales) ** 2

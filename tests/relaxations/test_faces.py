@@ -178,3 +178,28 @@ def test_the_commands_say_what_was_proven(cli):
     assert np.loadtxt("out.csv", delimiter=",") == pytest.approx(EXAMPLE, abs=1e-5)
     assert "OPTIMAL" in cli("certify", "nuclear-norm", "in.csv", "--certificate", "c").stdout
     assert cli("verify", "c", "--data", "in.csv").exit_code == 0
+
+
+def test_exact_data_are_reached_from_three_bicliques():
+    sample = normal_completion(80, 120, 3, observed=0.45)
+    report = certlr.certify(NuclearNormCompletion(sample.data), gap=1e-6)
+    assert "used 3 bicliques" in report.notes[0]
+    assert (report.status, error(report.solution, sample) < 1e-9) == ("OPTIMAL", True)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_reduced_relaxation_is_as_tight_as_the_unreduced_one(seed):
+    problem = NuclearNormCompletion(normal_completion(25, 30, 2, observed=0.6, seed=seed).data)
+    reduced, whole = (
+        certlr.relax(problem, name).solve("clarabel").lower
+        for name in ("facial-reduction", "nuclear-norm")
+    )
+    assert reduced == pytest.approx(whole, rel=1e-5)
+
+
+def test_the_published_refinement_recovers_noisy_data():
+    sample = normal_completion(60, 80, 2, observed=0.6, noise=0.01)
+    entries = sample.data.tocoo()
+    noise = np.linalg.norm(entries.data - sample.truth.at(entries.row, entries.col))
+    problem = NuclearNormCompletion(sample.data, noise=noise, rank_hint=2)
+    assert error(certlr.solve(problem, "facial-reduction-published").solution, sample) < 0.05

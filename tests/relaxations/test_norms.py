@@ -10,6 +10,7 @@ from scipy import sparse
 import certlr
 from certlr import InputError, MaxNormCompletion
 from certlr.working.norms import WorkingMaxNorm
+from relaxations.norms import factored
 from relaxations.norms.admm import structured_step
 
 RNG = np.random.default_rng(0)
@@ -96,3 +97,26 @@ def test_the_command_keeps_repeats_and_defaults_to_the_hybrid(cli):
         "each cell once"
         in cli("certify", "completion", "in.csv", "--rank", 1, "--duplicates", "keep").stderr
     )
+
+
+@pytest.mark.parametrize("highest_rank", [1.0, 0.0], ids=["trimmed", "on the Gram matrix"])
+def test_the_solvers_for_large_tables_agree_with_the_definition(highest_rank, monkeypatch):
+    monkeypatch.setattr(factored, "LARGE_CELLS", 0)
+    monkeypatch.setattr(factored, "GROWING_AGE", 0)
+    monkeypatch.setattr(factored, "HIGH_RANK", highest_rank)
+    monkeypatch.setattr(factored, "GRAM_GAP", 0.0)
+    table = random_table(np.random.default_rng(1), 24, 6, missing=0.4)
+    settings = {"max_weight": 2.0, "trace_weight": 0.02}
+    report = certlr.certify(MaxNormCompletion(table, **settings), gap=1e-3)
+    assert report.lower <= direct_optimum(table, **settings) * (1 + 1e-7) <= report.upper * 1.000001
+    assert report.gap <= 1e-3
+
+
+def test_cutting_eigenvalues_recovers_better_than_the_optimum():
+    sample = certlr.datasets.uneven_completion(60, 2, observed=0.3)
+    weight = 0.2 * np.linalg.norm(sample.data.data)
+    problem = MaxNormCompletion(sample.data, max_weight=weight, trace_weight=2e-4 * weight)
+    cut, best = certlr.solve(problem, "admm-published"), certlr.certify(problem, gap=1e-2)
+    errors = [np.linalg.norm(each.solution.dense() - sample.truth.dense()) for each in (cut, best)]
+    assert cut.objective >= best.lower
+    assert errors[0] < errors[1]

@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 
 import certlr
 from certlr import InductiveCompletion, InputError, MatrixCompletion, PredictiveCompletion, datasets
+from certlr.strategies import predictive_columns
 
 
 def best_of(objective, size):
@@ -160,3 +161,16 @@ def test_an_offset_in_the_targets_is_pointed_out():
             table, table[:, :2] + offset, 2, side_weight=1e-3, nuclear=0.2
         )
         assert ("no intercept" in " ".join(certlr.certify(problem).warnings)) == bool(offset)
+
+
+@pytest.mark.parametrize("most_moves", [10**9, 0], ids=["optimised", "read off the fit"])
+def test_the_column_bound_beats_the_papers(most_moves, monkeypatch):
+    monkeypatch.setattr(predictive_columns, "MOST_MOVES", most_moves)
+    sample = datasets.predictive_completion(400, 200, 2, 150, observed=0.5)
+    problem = PredictiveCompletion(sample.data, sample.side, 2, side_weight=0.01, nuclear=0.2)
+    shared, apart = (
+        certlr.certify(problem, relaxation=name, time_limit=10)
+        for name in ("columns", "perspective")
+    )
+    assert apart.lower < certlr.verify(shared.certificate).lower <= apart.upper
+    assert shared.gap < apart.gap / 2

@@ -35,8 +35,8 @@ def test_every_heuristic_recovers_an_easy_instance(method, missing):
 def test_alternation_descends_and_working_in_blocks_changes_nothing(monkeypatch):
     problem = SparsePlusLowRank(CLEAN + SPIKES, 1, 100)
     whole = certlr.solve(problem, "accelerated")
-    for module in (alternating, loss):
-        monkeypatch.setattr(module, "BLOCK_CELLS", 200)
+    monkeypatch.setattr(alternating, "DENSE_CELLS", 200)
+    monkeypatch.setattr(loss, "BLOCK_CELLS", 200)
     assert certlr.solve(problem, "accelerated").history == pytest.approx(whole.history)
     assert (np.diff(whole.history) <= 1e-9).all()
     assert certlr.solve(problem, "alternating").objective == pytest.approx(whole.objective)

@@ -185,7 +185,8 @@ class _Search(Generic[Kind, Loss, Point]):
         tree, cutoff, size = self.tree, self._cutoff, self._task_size
         if (limit := self.run.settings.node_limit) is not None:
             size = min(size, limit - tree.solved - sum(self._promised.values()))
-        dive = self._dived + size < DIVING_SHARE * tree.solved
+        size = min(size, 1) if self.brancher.is_published else size
+        dive = not self.brancher.is_published and self._dived + size < DIVING_SHARE * tree.solved
         share = len(tree.open) // (1 + self.workers.capacity)
         entries = tree.take(1 if dive else min(max(share, 1), size), cutoff)
         if not entries or size <= 0:

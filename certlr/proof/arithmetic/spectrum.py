@@ -12,8 +12,21 @@ from scipy import linalg, sparse
 from certlr.hints.eigenpairs import eigenpair_guesses
 from certlr.hints.margins import eigenvalue_leeway
 from certlr.problems.validation import Floats, read_only
-from certlr.proof.arithmetic.ball import TINY, UNIT, Ball, Unproven, gamma, require, up, up_sum
+from certlr.proof.arithmetic.ball import (
+    TINY,
+    UNIT,
+    Ball,
+    Unproven,
+    gamma,
+    require,
+    scalars,
+    up,
+    up_sum,
+)
 from certlr.proof.arithmetic.gram import MAX_GRAM_SIDE, Symmetric, gram, largest_entry, sparse_gram
+
+# Parts of a sparse matrix that have fewer lines than this are taken together.
+LEAST_PART = 500
 
 
 def leading_eigenvalues(symmetric: Symmetric, count: int) -> Ball:
@@ -77,6 +90,25 @@ def squared_singular_values(matrix: sparse.csr_array, count: int) -> Ball:
     shares = Ball(matrix.data).squares() / np.arange(1.0, min(count, width) + 1)
     bounds = np.minimum(first, shares.high)
     return Ball(bounds).widened(gamma(matrix.nnz + height + width) * bounds)
+
+
+def largest_by_parts(matrix: sparse.csr_array) -> Ball:
+    """An upper bound on σ₁² of a sparse matrix. Parts that share no line are taken one by one."""
+    from scipy.sparse.csgraph import connected_components
+
+    matrix, height = matrix.copy(), matrix.shape[0]
+    matrix.eliminate_zeros()
+    links = sparse.block_array([[None, matrix], [sparse.csr_array(matrix.shape[::-1]), None]])
+    parts = connected_components(links, directed=False)[1]
+    parts[np.bincount(parts)[parts] < LEAST_PART] = -1
+    bounds = []
+    for part in np.unique(parts):
+        block = matrix[parts[:height] == part][:, parts[height:] == part]
+        if block.nnz:
+            tall = block if block.shape[0] >= block.shape[1] else block.T.tocsr()
+            bounds.append(squared_singular_values(tall, 1)[0])
+    each = scalars([Ball(0.0), *bounds])
+    return Ball(each.centre.max(), each.radius.max())
 
 
 def _prove_dominated(symmetric: Symmetric, excess: Floats, level: float) -> float | None:

@@ -3,12 +3,11 @@
 Xα has rank at most k, so the side term is at least tail_k(YᵀY). The rest is a completion.
 """
 
-from certlr.problems.observations import unit_above
 from certlr.problems.predictive import PredictiveCompletion
 from certlr.proof.arithmetic.ball import TINY, Ball, require
-from certlr.proof.arithmetic.gram import largest_entry
 from certlr.proof.arithmetic.spectrum import tail
 from certlr.proof.bounds import completion, perspective
+from certlr.proof.bounds.columns import ColumnBlocks, scaled_side
 from certlr.proof.bounds.matrices import ResidualWitness
 from certlr.proof.bounds.pattern import PatternWitness
 from certlr.proof.evidence import Checker, require_floats
@@ -21,7 +20,7 @@ def objective(problem: PredictiveCompletion, point: PredictiveFit) -> Ball:
     require_floats("coefficients", point.coefficients, (problem.shape[1], problem.side.shape[1]))
     if problem.side_weight == 0 or not (problem.side.any() or point.coefficients.any()):
         return value
-    side, unit, weight = _side(problem)
+    side, unit, weight = scaled_side(problem)
     mixing = Ball(point.right.T) @ Ball(point.coefficients) * (problem.data.unit / unit)
     return value + weight * (side - Ball(point.left / problem.data.unit, TINY) @ mixing).squares()
 
@@ -38,19 +37,12 @@ class Pattern(PatternWitness[PredictiveCompletion]):
 
 def _with_side(problem: PredictiveCompletion, bound: Ball) -> Ball:
     """A bound on the completion, plus the weighted tail_k(YᵀY). Neither part is negative."""
-    side, _, weight = _side(problem)
+    side, _, weight = scaled_side(problem)
     return bound.clip(least=0) + weight * tail(side, problem.rank).clip(least=0)
-
-
-def _side(problem: PredictiveCompletion) -> tuple[Ball, float, Ball]:
-    """Y over a unit of its own, that unit, and the weight that goes with it."""
-    unit = unit_above(largest_entry(problem.side))
-    ratio = unit / problem.data.unit
-    return Ball(problem.side / unit, TINY), unit, Ball(problem.side_weight) * ratio * ratio
 
 
 CHECKER = Checker(
     objective=objective,
     point_type=PredictiveFit,
-    witnesses=(Residual, Pattern),
+    witnesses=(Residual, Pattern, ColumnBlocks),
 )
