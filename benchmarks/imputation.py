@@ -68,7 +68,9 @@ def imputation_scoreboard() -> Rows:
         ),
         "`KNNImputer()`": lambda *case: _error(KNNImputer(**kept), *case),
         "The same, tuned": lambda *case: _tuned_error(neighbours, NEIGHBOURS, *case),
-        "`LowRankImputer()`, 2 s a table": lambda *case: _error(LowRankImputer(time_limit=2), *case),
+        "`LowRankImputer()`, 2 s a table": lambda *case: _error(
+            LowRankImputer(time_limit=2), *case
+        ),
     }
     ours(*tables[0])
     results = {

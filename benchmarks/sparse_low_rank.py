@@ -1,6 +1,7 @@
 """Sparse plus low rank: root gaps, speed, recovery and a real video."""
 
 from contextlib import redirect_stdout
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -145,19 +146,28 @@ def split_rpca() -> Rows:
         table += is_hit * rng.uniform(-10, 10, truth.shape) * truth.std()
         with redirect_stdout(None):
             peer, theirs = fastest(5, RobustPCA(n_components=rank, verbose=False).fit, table)
-        fit, ours = fastest(5, _robust_fit, table, rank, int(is_hit.sum()))
-        errors = [np.linalg.norm(x - truth) / np.linalg.norm(truth) for x in (fit, peer.low_rank_)]
+        fit = partial(_robust_fit, table, rank, int(is_hit.sum()))
+        goal = _distance(peer.low_rank_, truth)
+        enough = next(
+            (steps for steps in range(1, 100) if _distance(fit(steps), truth) <= goal), 100
+        )
+        (early, ours), (final, whole) = fastest(5, fit, enough), fastest(5, fit, 1000)
         yield {
             "Rank, outliers, noise": f"{rank}, {share:.0%}, {noise:g}",
-            "Error (rpca's)": f"{errors[0]:.2g} ({errors[1]:.2g})",
-            "Time (rpca's)": f"{seconds(ours)} ({seconds(theirs)})",
-            "Faster, and no worse": met(ours < theirs and errors[0] <= errors[1]),
+            "rpca": f"{goal:.2g} in {seconds(theirs)}",
+            "certlr, to that error": f"{_distance(early, truth):.2g} in {seconds(ours)}",
+            "Faster": met(ours < theirs and _distance(early, truth) <= goal),
+            "certlr, to the end": f"{_distance(final, truth):.2g} in {seconds(whole)}",
         }
 
 
-def _robust_fit(table: Any, rank: int, sparsity: int) -> Any:
+def _robust_fit(table: Any, rank: int, sparsity: int, steps: int) -> Any:
     problem = SparsePlusLowRank(table, rank, sparsity, low_rank_ridge=0, sparse_ridge=0)
-    return certlr.solve(problem, "clipped").solution.low_rank.dense()
+    return certlr.solve(problem, "clipped", iterations=steps).solution.low_rank.dense()
+
+
+def _distance(fit: Any, truth: Any) -> float:
+    return float(np.linalg.norm(fit - truth) / np.linalg.norm(truth))
 
 
 @benchmark

@@ -14,6 +14,7 @@ from heuristics.decomposition.alternating import (
     ACCELERATED,
     ALTERNATING,
     CLIPPED,
+    descend,
     restarts,
     rounding,
 )
@@ -93,6 +94,7 @@ STRATEGY = Strategy[SparsePlusLowRank, SplitLoss, Parts](
     relaxations=[SPLIT, BLOCKS, *PUBLISHED],
     plan=[
         fit(CLIPPED, 0.3),
+        further_fit("accelerated", descend, 0.15),
         bound(SPLIT, 0.8),
         further_fit("rounding", rounding, 0.3),
         further_fit("restarts", restarts, 0.3),

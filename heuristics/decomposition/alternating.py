@@ -5,8 +5,9 @@ loss.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
-from itertools import chain, count, islice
+from itertools import count, islice
 
 import numpy as np
 from scipy import sparse
@@ -40,13 +41,13 @@ def alternate(
     start: Factors | None = None,
     *,
     exact: bool = False,
-    clipped_steps: int = 0,
+    clip: bool = False,
 ) -> Iterator[tuple[Parts, float]]:
     """The best X for Y and the best Y for X in turn, for ever, each with its objective.
 
     Unless `exact`, each SVD is one step of subspace iteration from the last one. That is still a
-    descent, and needs no array of D's size but a copy to hold the fills. In the first
-    `clipped_steps` steps, the largest errors are only cut down to the size of the others.
+    descent, and needs no array of D's size but a copy to hold the fills. With `clip`, the
+    largest errors are only cut down to the size of the least of them.
     """
     width, rank = loss.shape[1], loss.rank
     table = loss.table if loss.missing is None else loss.table.copy()
@@ -55,7 +56,7 @@ def alternate(
     basis = basis[:, : min(rank + SPARE_DIRECTIONS, width)]
     parts, _ = loss.with_outliers(point, table)
     for iteration in count():
-        if iteration < clipped_steps and len(parts.values):
+        if clip and len(parts.values):
             errors = parts.values * (1 + loss.sparse_ridge)
             parts = parts._replace(values=errors - np.sign(errors) * np.abs(errors).min())
         cleaned = _Cleaned(table, parts)
@@ -111,11 +112,13 @@ def _clipped(
 ) -> Iterates[Parts]:
     """From X = 0, Algorithm 1 may take a whole row of large entries for outliers for good."""
     start = context.start and context.start.low_rank
-    first = 0 if start else min(CLIPPED_STEPS, iterations - 1)
-    steps = islice(alternate(loss, context.rng, start, clipped_steps=first), iterations)
-    iterates = (Iterate(*step) for step in context.budget.within(steps))
-    *_, last = islice(iterates, first + 1)
-    yield from descent(chain([last], iterates), tolerance=tolerance)
+    if start is None:
+        # With one outlier more, the least of them is the largest of the ordinary errors.
+        clipping = alternate(replace(loss, sparsity=loss.sparsity + 1), context.rng, clip=True)
+        *_, (parts, _) = islice(context.budget.within(clipping), CLIPPED_STEPS)
+        start = parts.low_rank
+    steps = islice(alternate(loss, context.rng, start), iterations)
+    yield from descent((Iterate(*step) for step in steps), tolerance=tolerance)
 
 
 CLIPPED: Heuristic[SplitLoss, Parts] = Heuristic(
@@ -123,8 +126,10 @@ CLIPPED: Heuristic[SplitLoss, Parts] = Heuristic(
 )
 
 
-def descend(loss: SplitLoss, context: Context[Parts], start: Factors) -> Iterates[Parts]:
-    """One descent, which is given up once it has no hope of beating the best point."""
+def descend(
+    loss: SplitLoss, context: Context[Parts], start: Factors | None = None
+) -> Iterates[Parts]:
+    """One descent, from X = 0 by default. It is given up once it cannot beat the best point."""
     steps = islice(alternate(loss, context.rng, start), RESTART_STEPS)
     iterates = (Iterate(*step) for step in steps)
     return descent(iterates, tolerance=RESTART_TOLERANCE, rival=context.upper)

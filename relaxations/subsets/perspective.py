@@ -27,7 +27,7 @@ from relaxations.subsets.system import (
 
 # The working set takes every column up to this many. Otherwise it gains at least so many a round.
 FEW_COLUMNS, ADDED_COLUMNS, ROUNDS = 40, 16, 40
-# With a small ridge it would grow to as many columns as rows, at their cube's cost, and prove little.
+# With a small ridge it would grow to as many columns as rows, at great cost, and prove little.
 MOST_WORKING = 256
 # A node is left once solving it further would gain less than this share of what it lacks.
 WORTHWHILE = 0.1

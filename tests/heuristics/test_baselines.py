@@ -72,6 +72,14 @@ def test_the_published_irwl1_follows_the_thesis():
     assert np.flatnonzero(found).tolist() == np.flatnonzero(np.abs(x.value) > 1e-4).tolist()
 
 
+def test_clipping_cuts_outliers_of_one_size_down_to_the_ordinary_errors():
+    truth = np.outer(np.arange(1.0, 13), [2, 1, 3, 1, 2, 3, 2])
+    table = truth.copy()
+    table[[5, 8], [3, 0]] += 900
+    problem = certlr.SparsePlusLowRank(table, 1, 2, low_rank_ridge=0, sparse_ridge=0)
+    assert np.abs(certlr.solve(problem, "clipped").solution.low_rank.dense() - truth).max() < 1e-3
+
+
 @pytest.mark.parametrize("missing", [0, 0.1])
 def test_clipping_first_recovers_a_matrix_under_gross_outliers(missing):
     rng = np.random.default_rng(0)
