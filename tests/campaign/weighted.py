@@ -70,7 +70,10 @@ def penalised(rng):
 
 
 def bordered(rng):
+    """Offsets and rank 1 fit a table of two rows or columns exactly, which needs no witness."""
     table = random_table(rng)
+    while min(table.values.shape) < 3:
+        table = random_table(rng)
     settings = some_offsets(rng, "columns", "columns", "rows", "both")
     weights = some_weights(rng, table) if rng.random() < 0.3 else None
     nuclear = pick(rng, 0, 0, 0.02) * table.scale * (1 if weights is None else weights.max())
