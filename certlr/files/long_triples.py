@@ -16,7 +16,7 @@ import numpy as np
 from certlr.files.cells import EXACT_BELOW, MISSING, label
 from certlr.files.formats.delimited import WHITESPACE
 from certlr.files.formats.parquet import ParquetFile
-from certlr.files.grid import Grid
+from certlr.files.grid import MAX_CELLS, Grid
 from certlr.files.long_or_wide import LayoutInDoubt, triple_fields
 from certlr.files.options import DOUBLE_COLON, Purpose, ReadOptions
 from certlr.files.sheet import Sheet
@@ -50,8 +50,9 @@ class LongTriples(Entries):
 
     def __init__(self, head: Sheet, fields: Fields, parsed: Parsed, whole: GridReader) -> None:
         super().__init__(head, fields)
-        self._whole = whole
         rows, columns, values = parsed
+        # `whole` holds the file's bytes, which are of no use if they have too many cells.
+        self._whole = whole if len(values) * head.width <= MAX_CELLS else None
         values = head.options.without_codes(values)
         is_shuffled = bool((rows.places[1:] < rows.places[:-1]).any())
         if is_shuffled and len(values) >= COMPILED_FROM_LINES and not head.purpose.checking:
@@ -62,6 +63,11 @@ class LongTriples(Entries):
         self._set_data(rows, columns, values, copy=False)
 
     def in_full(self) -> Triples:
+        if self._whole is None:
+            raise InputError(
+                f"a file of more than {MAX_CELLS:,} cells cannot be written again as a table; "
+                "write an array format, such as npy"
+            )
         return Triples(Sheet(self._whole(), self.sheet.options, self.sheet.purpose), self.fields)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
 
 from heuristics.algebra.factors import gram_svd
 from heuristics.algebra.row_solves import NOTHING, Extras, solve_rows
@@ -16,17 +17,31 @@ from heuristics.weighted.offsets import centring, levelled
 EXACT_RANK, GRADIENT_STEPS, UNEVEN_STEPS = 10, 2, 4
 # With a nuclear weight the first sweeps are over-relaxed by this factor, which is seldom too much.
 FIRST_RELAXATION = 1.4
+# With more entries, the transposed data are made anew in each stage.
+MOST_KEPT_ENTRIES = 30_000_000
 
 
 class Alternation:
     """Each half-sweep fits one factor and that side's offsets. It cannot have a metric."""
 
     def __init__(self, loss: WeightedLoss) -> None:
-        self._sides = loss.data, loss.data.T.tocsr()
-        self._weights = NOTHING, NOTHING
-        if loss.weights is not None:
-            self._weights = loss.weights, loss.like(loss.weights).T.tocsr().data
+        self._by_column: tuple[sparse.csr_array, Floats] | None = None
         self._relaxation = OverRelaxation(FIRST_RELAXATION if loss.nuclear else 1.0)
+
+    def rest(self, loss: WeightedLoss) -> None:
+        """Give up a large transposed copy until the next sweep, to leave the checker room."""
+        if loss.data.nnz > MOST_KEPT_ENTRIES:
+            self._by_column = None
+
+    def _side(self, loss: WeightedLoss, axis: int) -> tuple[sparse.csr_array, Floats]:
+        """The data and their weights, with the lines of this axis as rows."""
+        weights = loss.weights
+        if axis == 0:
+            return loss.data, NOTHING if weights is None else weights
+        if self._by_column is None:
+            turned = NOTHING if weights is None else loss.like(weights).T.tocsr().data
+            self._by_column = loss.data.T.tocsr(), turned
+        return self._by_column
 
     def sweep(
         self, loss: WeightedLoss, fit: Fit, ridges_for: Callable[[Floats], Floats]
@@ -73,10 +88,11 @@ class Alternation:
             basis = np.column_stack([basis, np.full(len(basis), size)])
             ridges = np.append(ridges, loss.offset_ridge * size * size)
         shifts = offsets[1 - axis] if loss.has_offsets[1 - axis] else NOTHING
-        extras = Extras(self._weights[axis], shifts, squares, int(has_own))
+        data, weights = self._side(loss, axis)
+        extras = Extras(weights, shifts, squares, int(has_own))
         steps = 0 if rank <= EXACT_RANK else GRADIENT_STEPS if loss.nuclear else UNEVEN_STEPS
         rows, factor = scores.copy(order="C"), self._relaxation.factor
-        error, decrease = solve_rows(self._sides[axis], basis, ridges, rows, extras, steps)
+        error, decrease = solve_rows(data, basis, ridges, rows, extras, steps)
 
         def ridge_term(rows: Floats) -> float:
             terms = squares @ rows**2

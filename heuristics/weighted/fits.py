@@ -79,6 +79,7 @@ def alternating_stages(
             fit = grown(loss, fit, outside(fit, count), loss.nuclear / 2)
         for extra in _extra_weights(loss, fit, is_cold):
             fit, error, _ = alternation.sweep(loss, fit, partial(_ridges, loss, extra))
+        alternation.rest(loss)
         if moves_core and 0 < fit.svd.rank < widest:
             count = max(LEAST_DIRECTIONS, fit.svd.rank // 4)
             fit, error = with_better_core(loss, fit, outside(fit, count), widest)

@@ -155,6 +155,19 @@ def test_long_triples_read_as_short_ones_do(names, last, tmp_path, monkeypatch):
     assert isinstance(slow, str) or isinstance(certlr.read(path).layout, long_triples.LongTriples)
 
 
+def test_triples_past_the_limit_on_cells_are_written_only_as_an_array(tmp_path, monkeypatch):
+    path = tmp_path / "ratings.csv"
+    lines = [f"{user},{item},{user % 5}" for user in range(40) for item in range(user % 2, 20, 2)]
+    path.write_text("\n".join(["user,item,rating", *lines]))
+    monkeypatch.setattr(long_triples, "FROM_BYTES", 0)
+    monkeypatch.setattr(long_triples, "MAX_CELLS", 1000)
+    table = certlr.read(path)
+    with pytest.raises(InputError, match=r"more than 1,000 cells.*npy"):
+        table.require_writable(tmp_path / "filled.csv")
+    table.write(tmp_path / "filled.npy", np.full(table.data.shape, 9.0))
+    assert np.count_nonzero(np.load(tmp_path / "filled.npy") == 9) == 400
+
+
 MASKED = {"variable": "M", "mask": "W"}
 PUBLIC = {
     "tables/airquality.csv": ({}, (153, 6), 874, 48960.5),
