@@ -33,6 +33,8 @@ MOST_TESTS = 120
 # A mutant that keeps a test busy for this many seconds of processor time has made it hang.
 HANG_SECONDS = 8
 SURVIVED, CAUGHT, BROKEN = 0, 1, 2
+# A test also fails by hanging, or by crashing, as SciPy does on the negative indices of a mutant.
+FAILING_SIGNALS = (signal.SIGPROF, signal.SIGABRT, signal.SIGSEGV)
 
 
 def find_survivors(mutants):
@@ -107,7 +109,7 @@ class _Session:
             self.reaching[place].add(item)
 
     def _try(self, mutant, tests):
-        """Whether the mutant is caught, and by which test unless it hangs."""
+        """Whether the mutant is caught, and by which test unless it hangs or crashes."""
         reading, writing = os.pipe()
         child = os.fork()
         if child == 0:
@@ -116,7 +118,7 @@ class _Session:
         with open(reading) as pipe:
             position = pipe.read()
         outcome = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-        if outcome not in (SURVIVED, CAUGHT, -signal.SIGPROF):
+        if outcome not in (SURVIVED, CAUGHT) and -outcome not in FAILING_SIGNALS:
             raise RuntimeError(f"the process ended with {outcome} on {mutant.name}")
         return outcome != SURVIVED, self.items[int(position)] if position else None
 
