@@ -1,5 +1,6 @@
 """The one shape of a search: how a problem bounds a node of the tree, and how it splits one."""
 
+import heapq
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from types import MappingProxyType
@@ -36,7 +37,7 @@ def unsolved(count: int) -> Nodes:
 
 
 class Task(NamedTuple):
-    """Explore below some open nodes, depth first."""
+    """Explore below some open nodes."""
 
     #: One row of bytes for each node: its region and a warm start.
     states: Bytes
@@ -136,11 +137,14 @@ class NodeByNode(Brancher[Point], Generic[Point, Guide]):
     def explore(self, task: Task) -> Subtree[Point]:
         roots = len(task.states)
         nodes, count = unsolved(roots + 2 * task.budget), roots
-        stack = list(zip(range(roots), task.floors, task.states, strict=True))[::-1]
+        waiting = list(zip(task.floors, range(roots), task.states, strict=True))
+        # Going deep finds points. Otherwise the least floor goes first: it holds the bound down.
+        deep = task.horizon == np.inf or task.cutoff == EMPTY
+        waiting.sort(reverse=deep)
         witnesses: list[Witnesses] = []
         left, solved, best = [], 0, Solved[Point, Guide](promise=task.worthwhile)
-        while stack:
-            node, floor, state = entry = stack.pop()
+        while waiting:
+            floor, node, state = entry = waiting.pop() if deep else heapq.heappop(waiting)
             if solved >= task.budget or (node >= roots and floor >= task.horizon):
                 left.append(entry)
                 continue
@@ -153,9 +157,11 @@ class NodeByNode(Brancher[Point], Generic[Point, Guide]):
                 witnesses.append(result.witness)
             if floor < task.cutoff and (halves := self.split(state, result.guide)) is not None:
                 nodes["split"][node], nodes["child"][node] = halves[0], count
-                stack += [(count, floor, halves[1]), (count + 1, floor, halves[2])]
+                add = list.append if deep else heapq.heappush
+                add(waiting, (floor, count, halves[1]))
+                add(waiting, (floor, count + 1, halves[2]))
                 count += 2
-        open_nodes, floors, states = (np.array([entry[at] for entry in left]) for at in range(3))
+        floors, open_nodes, states = (np.array([entry[at] for entry in left]) for at in range(3))
         stored = np.array(witnesses).reshape(-1, self.witness_size)
         return Subtree(nodes[:count], stored, open_nodes, floors, states, solved, best.hint)
 
