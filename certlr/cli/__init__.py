@@ -138,7 +138,7 @@ def verify(certificate: Path, data: tuple[Path, ...], as_json: bool) -> None:
 
 
 def _account(verdict: "Verdict", data: tuple[Path, ...]) -> Iterator[str]:
-    from certlr.reporting.report import zero_remark
+    from certlr.reporting.wording import zero_remark
 
     proof = verdict.certificate
     if proof is None:

@@ -9,20 +9,15 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from scipy.sparse import csr_array
 
-from certlr.inputs.types import Arrays, Booleans, Floats, Integers
+from certlr.inputs.types import Arrays, Floats, Integers
+from certlr.problems import conic_sizes
 from certlr.problems.base import Problem
 from certlr.problems.cones import Cones
+from certlr.problems.conic_sizes import LARGEST_COEFFICIENT, largest_by_row
 from certlr.problems.validation import InputError, non_negative, positive, read_only, whole_number
 
-# Products of three coefficients must not overflow.
-LARGEST_COEFFICIENT = 1e100
 # Beyond this, a point could be called feasible that no user would accept.
 LOOSEST_FEASIBILITY = 1e-2
-# An objective counts as zero only within this many times what the tolerance can move it by.
-TOLERANCES_ALLOWED = 10
-# It must also be below the first share of each term, and below what a step in any one entry costs.
-# That step is at most the first share of a typical size, and the second of the smallest.
-SHARE_OF_DETAIL, SHARE_OF_FINEST = 1e-4, 1e-2
 
 #: The fields by how a certificate stores them.
 VECTORS, MATRICES = ("offsets", "weights", "linear", "shift"), ("quadratic", "squares", "matrix")
@@ -132,7 +127,7 @@ class ConicProblem(Problem):
     @cached_property
     def scales(self) -> Floats:
         """The largest magnitude in each row of A and b, or 1 for a row of zeros."""
-        scales = np.maximum(_largest_by_row(self.matrix), np.abs(self.shift))
+        scales = np.maximum(largest_by_row(self.matrix), np.abs(self.shift))
         return read_only(np.where(scales > 0, scales, 1.0))
 
     @cached_property
@@ -142,13 +137,7 @@ class ConicProblem(Problem):
 
     def rank_tolerance(self, limit: Limit) -> float:
         """`feasibility` times the size that the data suggest for the limit's entries, or else 1."""
-        entries = np.unique(limit.places)
-        sizes = _ratios(self.offsets, _largest_by_row(self.squares[:, entries]))
-        if len(sizes) == 0:
-            largest = _largest_by_row(self.matrix[:, entries])
-            shift = np.where(self._is_demanding, self.shift, np.minimum(self.shift, largest))
-            sizes = _ratios(shift, largest)
-        return self.feasibility * _median(sizes)
+        return self.feasibility * conic_sizes.of_entries(self, np.unique(limit.places))
 
     @cached_property
     def counts(self) -> csr_array:
@@ -169,51 +158,11 @@ class ConicProblem(Problem):
     @cached_property
     def rounding_level(self) -> float:
         """No relative gap can close at an optimum of zero, which the tolerance blurs."""
-        return min(self._blur(), self._finest_term())
+        return conic_sizes.zero_level(self)
 
     @property
     def zero_tolerance(self) -> float:
         return self.rounding_level
-
-    def _blur(self) -> float:
-        """What ten tolerances in each entry can cost."""
-        share, largest = TOLERANCES_ALLOWED * self.feasibility, _largest_by_row(self.matrix)
-        demands = np.abs(self.shift[self._is_demanding])
-        size = max(1.0, _median(demands), _median(_ratios(demands, largest[self._is_demanding])))
-        terms = self.weights * self.offsets**2 if self.offsets.any() else self._curvatures.sum(0)
-        terms = terms[terms > 0]
-        of_squares = share**2 * _median(terms) * len(terms)
-        return float(share * size * np.abs(self.linear).sum() + of_squares)
-
-    def _finest_term(self) -> float:
-        """Far below each term of the objective, so that the blur in a large one hides no other."""
-        ratios = _ratios(self.shift, _largest_by_row(self.matrix))
-        typical = min(1.0, _median(np.abs(self.shift[self.shift != 0])), _median(ratios))
-        finest = np.append(ratios, self.minimums[self.minimums > 0]).min(initial=1.0)
-        step = min(SHARE_OF_DETAIL * typical, SHARE_OF_FINEST * finest)
-        costs, offsets = np.abs(self.linear), np.abs(self.offsets)
-        curvatures = np.append(self._curvatures, self.weights * _largest_by_row(self.squares) ** 2)
-        # Offsets that share a large part differ by the data's own detail.
-        gap = _median(gaps) if len(gaps := np.diff(np.unique(offsets))) else LARGEST_COEFFICIENT
-        vertices = _ratios(costs**2, self._curvatures.sum(axis=0))
-        terms = [
-            costs[costs > 0] * step,
-            curvatures[curvatures > 0] * step**2,
-            SHARE_OF_DETAIL * (self.weights * np.minimum(offsets, gap) ** 2)[offsets > 0],
-            SHARE_OF_DETAIL * vertices,
-        ]
-        return float(np.concatenate(terms).min(initial=math.inf))
-
-    @cached_property
-    def _curvatures(self) -> Floats:
-        """In each entry of x: that of P, and that of the squares."""
-        return np.array([np.abs(self.quadratic.diagonal()), self.weights @ self.squares**2])
-
-    @cached_property
-    def _is_demanding(self) -> Booleans:
-        """The rows whose constant asks x to be large. A wide bound only lets it be."""
-        is_bound = self.cones.leading & (np.arange(self.cones.rows) >= self.cones.equations)
-        return np.asarray(np.where(is_bound, self.shift < 0, self.shift != 0))
 
     def parameters(self) -> dict[str, Any]:
         return {"maximise": self.maximise, "feasibility": self.feasibility}
@@ -304,20 +253,3 @@ def _require_places(places: Integers, start: int, stop: int, dimensions: int) ->
     fits = places.dtype == np.int64 and places.ndim == dimensions and places.size > 0
     if not (fits and start <= read_only(places).min() and places.max() < stop):
         raise InputError("a limit or a variable names entries that the model does not have")
-
-
-def _largest_by_row(matrix: csr_array) -> Floats:
-    largest = np.zeros(matrix.shape[0])
-    np.maximum.at(largest, matrix.tocoo().row, np.abs(matrix.data))
-    return largest
-
-
-def _ratios(constants: Floats, coefficients: Floats) -> Floats:
-    both = (constants != 0) & (coefficients != 0)
-    with np.errstate(over="ignore"):
-        return np.asarray(np.abs(constants[both] / coefficients[both]).clip(0, LARGEST_COEFFICIENT))
-
-
-def _median(values: Floats) -> float:
-    """The lower of the middle values, or 1 if there are none."""
-    return float(np.sort(values)[(len(values) - 1) // 2]) if len(values) else 1.0

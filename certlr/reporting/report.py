@@ -1,9 +1,7 @@
 """The result of `certify`: the answer, its proven bounds, and what they mean."""
 
-import html
 import math
 import os
-import textwrap
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -13,19 +11,18 @@ from certlr.certificate import Certificate
 from certlr.engine.run import Snapshot
 from certlr.problems.base import MatrixProblem, Problem
 from certlr.problems.completion import MatrixCompletion
-from certlr.problems.conic import ConicProblem
 from certlr.problems.sparse_regression import SparseRegression
 from certlr.problems.validation import InputError
 from certlr.proof.check import relative_gap
 from certlr.registry import part_of
 from certlr.reporting.coefficients import Regression
 from certlr.reporting.components import Components, components_of
-from certlr.reporting.fills import Caution, Clip, fill
+from certlr.reporting.fills import Clip, fill
 from certlr.reporting.predictions import Predictor
 from certlr.reporting.status import Status
-from certlr.reporting.text import counted, gap_text, listing, printable, rounded_down, rounded_up
 from certlr.reporting.tuning import Tuning
 from certlr.reporting.warnings.long_tables import long_table_warnings
+from certlr.reporting.wording import Wording
 from certlr.solutions import Decomposition
 
 if TYPE_CHECKING:
@@ -236,87 +233,23 @@ class GapReport:
     def _explained(self) -> list[float]:
         return [float(share) for share in self.pca().explained_variance_ratio]
 
+    @property
+    def _wording(self) -> Wording:
+        return Wording(self, self._regression, self._is_pca)
+
     def summary(self) -> str:
         """The verdict and the bounds, rounded outward."""
-        return "\n".join([str(self.problem), *_aligned(self._figures()), *self._entries()])
-
-    def _entries(self) -> list[str]:
-        return [] if self._regression is None else self._regression.lines()
+        return self._wording.summary()
 
     def remarks(self) -> str:
         """The advice, warnings and notes."""
-        return "\n".join(_aligned(self._remarks()))
+        return self._wording.remarks()
 
     def __repr__(self) -> str:
         return f"{self.summary()}\n{self.remarks()}".rstrip()
 
     def _repr_html_(self) -> str:
-        cell = 'style="text-align: left; vertical-align: top"'
-        entries = [("" if at else "columns", line) for at, line in enumerate(self._entries())]
-        rows = "".join(
-            f"<tr><th {cell}>{name}</th><td {cell}>{html.escape(printable(text))}</td></tr>"
-            for name, text in [*self._figures(), *entries, *self._remarks()]
-        )
-        return f"<table><caption>{html.escape(str(self.problem))}</caption>{rows}</table>"
-
-    def _figures(self) -> list[tuple[str, str]]:
-        gap = gap_text(self.gap) + zero_remark(self.problem, self.lower, self.upper)
-        effort = f" and {counted(self.nodes, 'node')}" if self.nodes else ""
-        status = ("status", f"{self.status.value} after {self.seconds:.2f} s{effort}")
-        bound, attained = ("upper", "lower") if self.problem.is_maximised else ("lower", "upper")
-        if self.status is Status.INFEASIBLE:
-            return [status, (bound, f"{self.lower}  (proven: no answer meets the constraints)")]
-        if self.status is Status.UNBOUNDED:
-            return [status, (attained, f"{self.upper}  (proven: answers improve without end)")]
-        answer = (
-            "no feasible answer was found" if self.solution is None else "this answer's objective"
-        )
-        is_bounded = math.isfinite(getattr(self, bound))
-        proof = "proven: no answer does better" if is_bounded else "no bound was proven"
-        meanings = {attained: answer, bound: proof}
-        rows = [
-            status,
-            *(("caution", text) for text in self._cautions()),
-            ("upper", f"{rounded_up(self.upper)}  ({meanings['upper']})"),
-            ("lower", f"{rounded_down(self.lower)}  ({meanings['lower']})"),
-            ("gap", gap),
-        ]
-        rows += [] if self._regression is None else self._regression.figures()
-        if self.tuning is not None:
-            rows.append(("held out", self.tuning.figure()))
-        elif self._is_pca and (shares := self._explained()):
-            each = listing((f"{share:.1%}" for share in shares), len(shares))
-            rows.append(("variance", f"{sum(shares):.1%} explained; by component, {each}"))
-        if self.candidate_objective is not None and self.candidate_gap is not None:
-            outward = rounded_down if self.problem.is_maximised else rounded_up
-            objective, gap = outward(self.candidate_objective), gap_text(self.candidate_gap)
-            moved = f", once moved by {self.candidate_moved:.4g} to be feasible"
-            rows.append(
-                ("candidate", f"{objective}  (gap {gap}{moved * bool(self.candidate_moved)})")
-            )
-        return rows
-
-    def _cautions(self) -> list[str]:
-        """Other problems have none, so their verdict need not wait for the warnings."""
-        if not isinstance(self.problem, MatrixCompletion) or self.problem.penalised:
-            return []
-        return [text for text in self.warnings if isinstance(text, Caution)]
-
-    def _remarks(self) -> list[tuple[str, str]]:
-        advice = [("advice", self.advice)] if self.advice else []
-        if self.advice and self.tuning is not None and self.tuning.advice():
-            advice.append(("advice", self.tuning.advice()))
-        warnings = [("warning", text) for text in self.warnings if text not in self._cautions()]
-        notes = self.notes if self.tuning is None else (self.tuning.note(), *self.notes)
-        return advice + warnings + [("note", text) for text in notes]
-
-
-def zero_remark(problem: Problem, lower: float, upper: float) -> str:
-    """What is said beside a gap that is 0 only because both bounds count as zero."""
-    if not problem.counts_as_zero(lower, upper):
-        return ""
-    cause = "the tolerance" if isinstance(problem, ConicProblem) else "rounding"
-    return f"  (the objective is zero, to within {cause})"
+        return self._wording.html()
 
 
 def with_fault(report: GapReport, fault: str | None) -> GapReport:
@@ -325,16 +258,3 @@ def with_fault(report: GapReport, fault: str | None) -> GapReport:
         return report
     note = f"The executor failed ({fault}), so this was solved without it."
     return replace(report, notes=(*report.notes, note))
-
-
-def _aligned(rows: list[tuple[str, str]]) -> list[str]:
-    return [
-        textwrap.fill(
-            printable(text),
-            96,
-            initial_indent=f"  {name:<10}",
-            subsequent_indent=" " * 12,
-            break_on_hyphens=False,
-        )
-        for name, text in rows
-    ]
