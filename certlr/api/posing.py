@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 Given: TypeAlias = "Problem | Model | cp.Problem"
 MODEL_CLASSES = ("certlr.modelling.model.Model", "cvxpy.problems.problem.Problem")
+# No more than this many missed constraints are named.
+MOST_NOTED = 3
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,18 @@ class Posed:
 
         assign(self.model, solution)
         return replace(solution, names=self._names()) if isinstance(solution, Assignment) else None
+
+    def notes_on(self, delivered: Any) -> list[str]:
+        """What is amiss with the solution, as the caller's own constraints see it."""
+        if self.model is None or delivered is None:
+            return []
+        from certlr.modelling.values import missed_constraints
+
+        return [
+            f"The answer meets constraint {at} only thanks to the tolerance, which is large next "
+            "to its limit. Rescale the model, or give it a smaller feasibility."
+            for at in missed_constraints(self.model)[:MOST_NOTED]
+        ]
 
     def _names(self) -> dict[Any, str]:
         assert self.model is not None

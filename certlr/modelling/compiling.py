@@ -11,6 +11,7 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from scipy import sparse
 
 from certlr.inputs.types import Integers
+from certlr.modelling.quadratic_forms import factorised_faithfully
 from certlr.modelling.refusals import nodes, other_cone, require_side
 from certlr.modelling.substitution import Draft
 from certlr.problems.cones import Cones
@@ -49,10 +50,13 @@ class _Form(ConicSolver):  # type: ignore[misc]
 
 def compiled(problem: cp.Problem) -> tuple[Draft, dict[int, int]]:
     """The conic form, and by its id the first column of each variable that has no attributes."""
+    variables = problem.variables()
     try:
-        with warnings.catch_warnings(), _without_values(problem.variables()):
+        with warnings.catch_warnings(), _without_values(variables), factorised_faithfully():
             warnings.simplefilter("ignore")  # They are about speed, and about approximations.
             form = problem.get_problem_data(_Form(), ignore_dpp=True)[0]["form"]
+    except InputError:
+        raise
     except cp.SolverError as error:
         raise InputError(other_cone([problem.objective, *problem.constraints])) from error
     except (ValueError, NotImplementedError, cp.DCPError) as error:

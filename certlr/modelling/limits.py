@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 import cvxpy as cp
 import numpy as np
 
+from certlr.modelling.refusals import require_supported_nodes
 from certlr.problems.validation import InputError, non_negative, whole_number
 
 
@@ -111,3 +112,4 @@ def _require_affine(kind: str, expression: object) -> None:
         raise InputError(f"{kind} takes a CVXPY expression; got {type(expression).__name__}")
     if not expression.is_affine():
         raise InputError(f"{kind} takes an affine expression, and {expression} is not one")
+    require_supported_nodes([expression])

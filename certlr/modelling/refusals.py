@@ -61,13 +61,19 @@ def require_supported(
         raise InputError(
             f"the model has {entries:,} entries in its variables, past the limit of {MAX_ENTRIES:,}"
         )
-    for node in nodes([objective, *constraints.values(), *variables]):
-        _require_supported_node(node)
+    require_supported_nodes([objective, *constraints.values(), *variables])
     named = {f"constraint {at}": each for at, each in constraints.items()}
     for which, part in {"the objective": objective, **named}.items():
         if not part.is_dcp():
             require_values([part])
-            raise InputError(f"{which} is not convex by CVXPY's rules (DCP): {_shown(part)}")
+            raise InputError(
+                f"{which} is not convex by CVXPY's rules (DCP): {_shown(part)}{_hint_for(part)}"
+            )
+
+
+def require_supported_nodes(parts: Sequence[Any]) -> None:
+    for node in nodes(parts):
+        _require_supported_node(node)
 
 
 def require_values(parts: Sequence[Any]) -> None:
@@ -133,6 +139,17 @@ def _require_supported_node(node: Any) -> None:
         raise InputError(f"{name} needs the exponential cone, but {SUPPORTED}")
     if name in SEMIDEFINITE_ATOMS and not node.args[0].is_constant():
         require_side(SEMIDEFINITE_ATOMS[name](node.args[0].shape[-2:]))  # type: ignore[operator]
+
+
+def _hint_for(part: Any) -> str:
+    """CVXPY may not see that a singular covariance is semidefinite."""
+    forms = (node for node in nodes([part]) if type(node).__name__ == "QuadForm")
+    if all(form.is_atom_convex() or form.is_atom_concave() for form in forms):
+        return ""
+    return (
+        ". If the matrix of its quad_form is semidefinite, wrap it in cvxpy.psd_wrap, or write "
+        "sum_squares(F @ x) with a factor F"
+    )
 
 
 def _shown(node: Any) -> str:

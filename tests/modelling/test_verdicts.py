@@ -102,6 +102,7 @@ def test_the_published_verdicts(real_data, name, status):
 REFUSED = {
     "objective": (lambda: minimum(-cp.norm(x)), r"the objective is not convex .*DCP"),
     "constraint": (lambda: minimum(y, y >= 0, cp.norm(x) >= 1), r"constraint 1 is not convex"),
+    "quad_form": (lambda: minimum(cp.quad_form(x, np.diag([1.0, -1, 0]))), "cvxpy.psd_wrap"),
     "after a limit": (
         lambda: minimum(y, cardinality(x) <= 1, cp.norm(x) >= 1),
         r"constraint 1 is not convex",
@@ -127,6 +128,8 @@ REFUSED = {
     "boolean": (lambda: minimum(cp.Variable(boolean=True, name="z")), "z is boolean"),
     "complex variable": (lambda: minimum(cp.abs(cp.Variable(complex=True))), "is complex"),
     "complex data": (lambda: minimum(cp.norm(x - 1j)), "is complex"),
+    "complex count": (lambda: cardinality(np.fft.fft(np.eye(3)) @ x), "is complex"),
+    "complex rank": (lambda: rank(1j * S), "is complex"),
     "no variables": (lambda: minimum(1), "no variables"),
     "no sense": (lambda: Model(cp.norm(x)), "must be a cvxpy.Minimize"),
     "no constraint": (lambda: minimum(y, x), "a constraint must be"),
