@@ -20,6 +20,8 @@ PAGE = FOLDER.parent / "docs" / "benchmarks.md"
 @click.option("--write", is_flag=True, help="Replace the tables in docs/benchmarks.md.")
 def main(names: tuple[str, ...], data: str | None, write: bool) -> None:
     """Run the benchmarks whose names start with one of NAMES, or all of them."""
+    # A run that warms up on a small instance must leave the kernels compiled.
+    os.environ["CERTLR_COMPILE"] = "1"
     if data is not None:
         os.environ[DATA_VARIABLE] = data
     for module in pkgutil.iter_modules([str(FOLDER)]):

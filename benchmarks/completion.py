@@ -1,14 +1,12 @@
 """Matrix completion: real tables, local minima, speed and scale."""
 
-import subprocess
-import sys
 from typing import Any
 
 import numpy as np
 
 import certlr
 from benchmarks import real_data
-from benchmarks.harness import Rows, benchmark, data_file, fastest, isolated, met, seconds, timed
+from benchmarks.harness import Rows, benchmark, fastest, isolated, met, seconds, timed
 from certlr.datasets import fertility, gaussian_completion, uniform_completion
 from certlr.engine.run import Snapshot
 from certlr.reporting.text import gap_text, rounded_up
@@ -151,20 +149,3 @@ def completion_movielens() -> Rows:
             "Status": report.status,
             "Time": seconds(report.seconds),
         }
-
-
-@benchmark
-def startup() -> Rows:
-    table = ["certify", "completion", str(data_file("tables/airquality.csv"))]
-    commands = {
-        "Importing NumPy, SciPy, pandas and Numba": [
-            "-c",
-            "import numpy, scipy.linalg, scipy.sparse, pandas, numba",
-        ],
-        "`certlr --help`": ["-m", "certlr", "--help"],
-        "airquality at rank 2": ["-m", "certlr", *table, "--rank", "2", "--standardize"],
-    }
-    for name, words in commands.items():
-        command = [sys.executable, *words]
-        time = fastest(5, subprocess.run, command, check=True, capture_output=True)[1]
-        yield {"Command": name, "Time": seconds(time)}

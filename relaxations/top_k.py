@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit
 
 from heuristics.arrays import SMALL, TINY, Floats
-from heuristics.machine.compiling import compiled
+from heuristics.machine.compiling import compiled_unless_small
 
 # A size under this share of the largest counts as zero.
 NEGLIGIBLE = 1e-13
@@ -34,7 +34,7 @@ def shares(sizes: Floats, count: int, offset: float = 0.0) -> Floats:
     return shares.clip(0, 1)
 
 
-@compiled
+@compiled_unless_small(lambda sizes, *_: len(sizes))
 def find_shares(sizes: Floats, slopes: Floats, count: int, guess: float, shares: Floats) -> float:
     """Set shares = clip((x·sizes − 1)·slopes, 0, 1) with the x that makes them sum to `count`.
 

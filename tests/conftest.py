@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,10 @@ from relaxations.blocks import ascent
 from relaxations.completion import block_branching
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+# Which form of a kernel a test gets must not depend on the tests before it. Those of the other
+# forms are in test_first_run.py.
+os.environ.setdefault("CERTLR_COMPILE", "1")
 
 
 @pytest.fixture(autouse=True)

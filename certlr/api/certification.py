@@ -138,7 +138,7 @@ def certify(
         seconds=run.seconds,
         advice=_advice(run, strategy, status),
         history=tuple(run.history),
-        notes=(*posed.notes, *run.notes),
+        notes=(*posed.notes, *run.notes, *posed.notes_on(solution)),
         nodes=run.nodes,
         candidate_objective=objective,
         candidate_moved=moved,
@@ -200,8 +200,9 @@ def _note_compiling(run: SomeRun) -> None:
     compiling = run.seconds - run.budget.elapsed
     if compiling > NOTED_COMPILING_SECONDS and run.seconds > run.settings.time_limit:
         run.note(
-            f"Compiling took {compiling:.0f} s, which did not count toward the time limit. It "
-            "happens once for each installation, if NUMBA_CACHE_DIR or the home folder is writable."
+            f"Compiling, or running without compiled code, took {compiling:.0f} s that did not "
+            "count toward the time limit. Compiled code is kept for later runs, if NUMBA_CACHE_DIR "
+            "or the home folder is writable."
         )
 
 

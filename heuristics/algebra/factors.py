@@ -1,11 +1,12 @@
 """Matrices that are held as a product of thin factors, and ways to find their SVD."""
 
+import math
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
-from heuristics.arrays import Floats
+from heuristics.arrays import Floats, Integers
 
 Matrix: TypeAlias = "Floats | sparse.csr_array"
 
@@ -147,6 +148,14 @@ def residual(data: sparse.csr_array, point: Factors) -> sparse.csr_array:
         rows = np.repeat(point.left[start:stop], counts[start:stop], axis=0)
         result[entries] -= row_products(rows, point.right.take(data.indices[entries], axis=0))
     return sparse.csr_array((result, data.indices, data.indptr), shape=data.shape)
+
+
+def summed_by(owners: Integers, terms: Floats, count: int) -> Floats:
+    """For each of `count` owners, the sum of the terms that it owns."""
+    width = math.prod(terms.shape[1:])
+    places = owners.astype(np.int64)[:, None] * width + np.arange(width)
+    sums = np.bincount(places.ravel(), terms.ravel(), count * width)
+    return sums.astype(np.float64).reshape(count, *terms.shape[1:])
 
 
 def row_products(first: Floats, second: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from heuristics.arrays import Floats, Integers
-from heuristics.machine.compiling import compiled
+from heuristics.machine.compiling import compiled, compiled_unless_small
 from heuristics.machine.threads import over_rows
 
 Array = TypeVar("Array", Floats, Integers)
@@ -73,6 +73,58 @@ def frozen(array: Array) -> Array:
     return view
 
 
+def size_of_rows(
+    first: int,
+    stop: int,
+    starts: Integers,
+    indices: Integers,
+    values: Floats,
+    factor: Floats,
+    *_: object,
+) -> int:
+    """The count of numbers that a kernel over the rows of a sparse matrix works on."""
+    return len(values) * max(factor.shape[1], 1)
+
+
+def _in_numpy(
+    first: int,
+    stop: int,
+    starts: Integers,
+    indices: Integers,
+    values: Floats,
+    basis: Floats,
+    ridges: Floats,
+    rows: Floats,
+    extras: Extras,
+    steps: int,
+) -> tuple[float, float]:
+    """What `_by_cholesky` does. It also serves for `_by_gradients`, whose aim it meets exactly."""
+    own, rank = slice(starts[first], starts[stop]), basis.shape[1]
+    pattern = indices[own], starts[first : stop + 1] - starts[first]
+    data = values[own] - (extras.shifts[indices[own]] if len(extras.shifts) else 0.0)
+    weights = extras.entry_weights[own] if len(extras.entry_weights) else np.ones(len(data))
+    counts, weighted = (
+        sparse.csr_array((each, *pattern), shape=(stop - first, len(basis)))
+        for each in (weights, weights * data)
+    )
+    squares = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), rank * rank)
+    grams = (counts @ squares).reshape(stop - first, rank, rank)
+    sides, jitter = weighted @ basis, JITTER * np.einsum("iaa->i", grams) + FLOOR
+    penalties = np.tile(ridges, (stop - first, 1))
+    if len(extras.factors):
+        penalties[:, : rank - extras.unscaled] *= extras.factors[first:stop, None]
+    grams += penalties[:, :, None] * np.eye(rank)
+    steadied = grams + jitter[:, None, None] * np.eye(rank)
+    solutions = np.zeros(sides.shape)
+    for _ in range(2):
+        rest = sides - np.einsum("iab,ib->ia", grams, solutions)
+        solutions += np.linalg.solve(steadied, rest[:, :, None])[:, :, 0]
+    moves = solutions - rows[first:stop]
+    rows[first:stop] = solutions
+    loss = weights @ data**2 - np.sum(solutions * (sides + penalties * solutions))
+    return max(float(loss), 0.0), float(np.einsum("ia,iab,ib->", moves, grams, moves))
+
+
 @compiled
 def _set_ridges(ridges: Floats, extras: Extras, row: int, weights: Floats) -> None:
     factor = extras.factors[row] if len(extras.factors) else 1.0
@@ -80,7 +132,7 @@ def _set_ridges(ridges: Floats, extras: Extras, row: int, weights: Floats) -> No
         weights[a] = ridges[a] * (factor if a < len(ridges) - extras.unscaled else 1.0)
 
 
-@compiled
+@compiled_unless_small(size_of_rows, _in_numpy)
 def _by_cholesky(
     first: int,
     stop: int,
@@ -171,7 +223,7 @@ def _substitute(factor: Floats, vector: Floats) -> None:
             vector[b] -= factor[a, b] * vector[a]
 
 
-@compiled
+@compiled_unless_small(size_of_rows, _in_numpy)
 def _by_gradients(
     first: int,
     stop: int,

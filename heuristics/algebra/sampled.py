@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from heuristics.algebra.factors import Factors
-from heuristics.algebra.row_solves import frozen
+from heuristics.algebra.factors import Factors, row_products, summed_by
+from heuristics.algebra.row_solves import frozen, size_of_rows
 from heuristics.arrays import SMALL, Floats, Integers
-from heuristics.machine.compiling import compiled
+from heuristics.machine.compiling import compiled_unless_small
 from heuristics.machine.threads import over_rows
 
 # Added to a normal matrix's diagonal, relative to its trace, so that a singular one can be solved.
@@ -64,7 +64,11 @@ def solve_each(normals: Floats, extra: Floats | float, slopes: Floats) -> Floats
     return np.asarray(np.linalg.solve(normals, slopes[:, :, None])[:, :, 0], dtype=np.float64)
 
 
-@compiled
+def _entries_in_numpy(rows: Integers, columns: Integers, left: Floats, right: Floats) -> Floats:
+    return row_products(left[rows], right[columns]).astype(np.float64)
+
+
+@compiled_unless_small(lambda rows, _, left, right: len(rows) * left.shape[1], _entries_in_numpy)
 def entries(rows: Integers, columns: Integers, left: Floats, right: Floats) -> Floats:
     """The entries of left·rightᵀ at these positions. Unsigned indices spare Numba a test."""
     result, zero = np.empty(len(rows)), np.zeros(1, left.dtype)[0]
@@ -76,7 +80,15 @@ def entries(rows: Integers, columns: Integers, left: Floats, right: Floats) -> F
     return result
 
 
-@compiled
+def _spread_in_numpy(
+    rows: Integers, columns: Integers, values: Floats, left: Floats, right: Floats
+) -> Floats:
+    above = summed_by(rows, values[:, None] * right[columns], len(left))
+    below = summed_by(columns, values[:, None] * left[rows], len(right))
+    return np.vstack([above, below]).astype(left.dtype)
+
+
+@compiled_unless_small(lambda rows, *rest: len(rows) * rest[-1].shape[1], _spread_in_numpy)
 def spread(
     rows: Integers, columns: Integers, values: Floats, left: Floats, right: Floats
 ) -> Floats:
@@ -92,7 +104,13 @@ def spread(
     return result
 
 
-@compiled
+def _normals_in_numpy(own: Integers, other: Integers, basis: Floats, count: int) -> Floats:
+    return summed_by(own, (basis[:, :, None] * basis[:, None, :])[other], count)
+
+
+@compiled_unless_small(
+    lambda own, _, basis, count: len(own) * basis.shape[1] ** 2, _normals_in_numpy
+)
 def _normals(own: Integers, other: Integers, basis: Floats, count: int) -> Floats:
     """For each of `count` lines, Σ basisⱼ·basisⱼᵀ over the entries (line, j)."""
     rank = basis.shape[1]
@@ -119,7 +137,24 @@ def residuals(data: sparse.csr_array, point: Factors, by_row: Floats, by_column:
     return result
 
 
-@compiled
+def _residuals_in_numpy(
+    first: int,
+    stop: int,
+    starts: Integers,
+    indices: Integers,
+    values: Floats,
+    left: Floats,
+    right: Floats,
+    by_row: Floats,
+    by_column: Floats,
+    result: Floats,
+) -> None:
+    own = slice(starts[first], starts[stop])
+    i, j = np.repeat(np.arange(first, stop), np.diff(starts[first : stop + 1])), indices[own]
+    result[own] = values[own] - by_row[i] - by_column[j] - row_products(left[i], right[j])
+
+
+@compiled_unless_small(size_of_rows, _residuals_in_numpy)
 def _residuals(
     first: int,
     stop: int,

@@ -7,7 +7,7 @@ import numpy as np
 from heuristics.algebra.factors import Factors, Svd
 from heuristics.algebra.sampled import Sampled
 from heuristics.arrays import SMALL, Floats, Integers
-from heuristics.machine.compiling import compiled
+from heuristics.machine.compiling import compiled_unless_small
 
 # Stochastic gradient descent starts from factors of this size, and has diverged beyond the second.
 FIRST_SIZE, DIVERGED = 0.1, 1e50
@@ -51,7 +51,7 @@ def stochastic_descent(
         yield Factors(left, right).svd()
 
 
-@compiled
+@compiled_unless_small(lambda rows, *_: len(rows))
 def _one_pass(
     rows: Integers,
     columns: Integers,

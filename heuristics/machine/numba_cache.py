@@ -41,6 +41,15 @@ def dispatcher_for(function: Function) -> Function:
     return cast(Function, kernel)
 
 
+def is_on_disk(function: Callable[..., Any]) -> bool:
+    """Whether this kernel's machine code was kept. It is far quicker than loading the code."""
+    try:
+        keys = _DiskCache(function)._cache_file._load_index()
+    except Exception:  # There is no folder for it, or the file is damaged.
+        return False
+    return _fingerprint(cast(FunctionType, function)) in (key[-1] for key in keys)
+
+
 class _NoCache(NullCache):  # type: ignore[misc]
     def load_overload(self, *_: Any) -> None:
         clock.announce()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heuristics.arrays import Floats
-from heuristics.machine.compiling import compiled
+from heuristics.machine.compiling import compiled_unless_small
 
 
 class Gaussian(NamedTuple):
@@ -44,7 +44,22 @@ def expected(table: Floats, model: Gaussian) -> tuple[Floats, Floats]:
     return centred + model.mean, doubt
 
 
-@compiled
+def _fill_gaps_in_numpy(table: Floats, precision: Floats) -> Floats:
+    """Rows with the same number of gaps are done together."""
+    is_gap, doubt = np.isnan(table), np.zeros(precision.shape)
+    table[is_gap] = 0.0
+    counts, pulls = is_gap.sum(axis=1), table @ precision
+    for count in np.unique(counts[counts > 0]):
+        rows = np.flatnonzero(counts == count)[:, None]
+        gaps = np.nonzero(is_gap[rows[:, 0]])[1].reshape(-1, count)
+        pairs = gaps[:, :, None], gaps[:, None, :]
+        covariances = np.linalg.inv(precision[pairs])
+        table[rows, gaps] = -np.einsum("iab,ib->ia", covariances, pulls[rows, gaps])
+        np.add.at(doubt, pairs, covariances)
+    return doubt
+
+
+@compiled_unless_small(lambda table, _: table.size, _fill_gaps_in_numpy)
 def fill_gaps(table: Floats, precision: Floats) -> Floats:
     """Put conditional means in the gaps, for a mean of 0. Returns the summed covariances there.
 

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heuristics.arrays import SMALL, Floats
-from heuristics.machine.compiling import compiled
+from heuristics.machine.compiling import compiled, compiled_unless_small
+from relaxations.blocks import dense
 from relaxations.blocks.cover import Cover
 
 Singles = NDArray[np.float32]
@@ -19,7 +20,11 @@ Singles = NDArray[np.float32]
 NEGLIGIBLE = 1e-15
 
 
-@compiled
+def _size(first: int, stop: int, cover: Cover, *_: object) -> int:
+    return dense.padded_size(cover)
+
+
+@compiled_unless_small(_size, dense.fill_grams)
 def fill_grams(first: int, stop: int, cover: Cover, multipliers: Floats, grams: Floats) -> None:
     """BᵀB for each of these blocks."""
     for block in range(first, stop):
@@ -27,7 +32,7 @@ def fill_grams(first: int, stop: int, cover: Cover, multipliers: Floats, grams: 
         np.dot(multiplier.T, multiplier, _square_of_block(cover, block, grams))
 
 
-@compiled
+@compiled_unless_small(_size, dense.add_products)
 def add_products(
     first: int, stop: int, cover: Cover, entries: Floats, squares: Floats, total: Floats
 ) -> None:
@@ -46,7 +51,7 @@ def add_products(
                 into[a, b] += product[a, b]
 
 
-@compiled
+@compiled_unless_small(_size, dense.solve_rows)
 def solve_rows(
     first: int,
     stop: int,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heuristics.arrays import SMALL, Bytes, Floats, Integers
-from heuristics.machine.compiling import compiled
+from heuristics.machine.compiling import compiled, compiled_unless_small
 from relaxations.branching import EMPTY, FREE, IN, OUT
 
 #: A region may also say that an entry is in the support with a known sign.
@@ -69,7 +69,7 @@ def tolls_of(entries: Entries, prices: Floats) -> Floats:
     return tolls
 
 
-@compiled
+@compiled_unless_small(lambda entries, *_: len(entries.low))
 def spare_counts(entries: Entries, region: Bytes) -> Floats:
     """What each limit has left. The free entries of one that has nothing left are put out."""
     spare = entries.most.copy()
@@ -93,7 +93,7 @@ def _least(slope: float, curvature: float, first: float, last: float) -> float:
     return min((slope + curvature * first) * first, (slope + curvature * last) * last)
 
 
-@compiled
+@compiled_unless_small(lambda entries, *_: len(entries.low))
 def least_cost(
     entries: Entries,
     region: Bytes,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heuristics.arrays import SMALL, Booleans, Bytes, Floats, Integers
-from heuristics.machine.compiling import compiled
+from heuristics.machine.compiling import compiled, compiled_unless_small
 from relaxations.branching import EMPTY, FREE, IN, OUT
 from relaxations.conic.entry_costs import (
     Entries,
@@ -63,7 +63,7 @@ class Node(NamedTuple):
     nonzero: Floats
 
 
-@compiled
+@compiled_unless_small(lambda system, *_: system.hessian.size + system.rows.size)
 def solve_node(
     system: System, entries: Entries, node: Node, cutoff: float, patience: float, looks: int
 ) -> tuple[float, float]:
@@ -269,7 +269,7 @@ def _smooth_step(
     return spread
 
 
-@compiled
+@compiled_unless_small(lambda entries, *_: len(entries.low))
 def narrow_and_choose(entries: Entries, node: Node, room: float) -> tuple[int, bool]:
     """Decide each free entry whose other choice costs more than `room`, and choose a split.
 

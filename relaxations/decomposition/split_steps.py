@@ -6,7 +6,7 @@
 import numpy as np
 
 from heuristics.arrays import TINY, Bytes, Floats
-from heuristics.machine.compiling import compiled
+from heuristics.machine.compiling import compiled_unless_small
 from relaxations.branching import FREE, IN
 from relaxations.top_k import find_shares
 
@@ -16,7 +16,7 @@ MISSING = 2
 STEEPEST = 1e200
 
 
-@compiled
+@compiled_unless_small(lambda table, *_: table.size)
 def entry_step(
     table: Floats,
     kinds: Bytes,
@@ -50,7 +50,7 @@ def entry_step(
     return guess
 
 
-@compiled
+@compiled_unless_small(lambda arrays, _: arrays[0].size)
 def over_relax(arrays: Floats, factor: float) -> None:
     """Replace S by the point at which the spectral prox is taken."""
     spectral, multiplier, entry = arrays[0].ravel(), arrays[1].ravel(), arrays[2].ravel()
@@ -58,7 +58,7 @@ def over_relax(arrays: Floats, factor: float) -> None:
         spectral[at] += factor * (entry[at] - spectral[at]) + multiplier[at]
 
 
-@compiled
+@compiled_unless_small(lambda table, *_: table.size)
 def entry_values(
     table: Floats,
     kinds: Bytes,

@@ -11,12 +11,12 @@ from itertools import islice
 import numpy as np
 from scipy import sparse
 
-from heuristics.algebra.factors import Factors
+from heuristics.algebra.factors import Factors, summed_by
 from heuristics.algebra.quasi_newton import quasi_newton
 from heuristics.algebra.sampled import Sampled
 from heuristics.arrays import SMALL, Floats, Integers
 from heuristics.iterates import Context, Evidence, Iterate, Iterates
-from heuristics.machine.compiling import compiled
+from heuristics.machine.compiling import compiled_unless_small
 from heuristics.machine.threads import single_blas_thread
 from heuristics.side.loss import PredictiveLoss
 from relaxations.top_k import smooth_top
@@ -169,7 +169,11 @@ def _tails(grams: Floats, rank: int, smoothing: float) -> tuple[float, float, Fl
     return -float(np.sum(negated)), float(values[..., :beyond].sum()), gradient
 
 
-@compiled
+def _grams_in_numpy(rows: Floats, owners: Integers, count: int) -> Floats:
+    return summed_by(owners, rows[:, :, None] * rows[:, None, :], count)
+
+
+@compiled_unless_small(lambda rows, *_: rows.size, _grams_in_numpy)
 def _grams(rows: Floats, owners: Integers, count: int) -> Floats:
     side = rows.shape[1]
     grams = np.zeros((count, side, side))
@@ -180,7 +184,11 @@ def _grams(rows: Floats, owners: Integers, count: int) -> Floats:
     return grams
 
 
-@compiled
+def _times_in_numpy(rows: Floats, owners: Integers, matrices: Floats) -> Floats:
+    return np.asarray(np.einsum("ia,iab->ib", rows, matrices[owners]))
+
+
+@compiled_unless_small(lambda rows, *_: rows.size, _times_in_numpy)
 def _times(rows: Floats, owners: Integers, matrices: Floats) -> Floats:
     """Each row times its owner's matrix."""
     products = np.zeros(rows.shape)

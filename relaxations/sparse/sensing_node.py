@@ -10,7 +10,7 @@ x on the quadratic part, and within [−1, 1] at zero. The witness is ν = 2r/t.
 import numpy as np
 
 from heuristics.arrays import TINY, Bytes, Floats, Integers
-from heuristics.machine.compiling import compiled
+from heuristics.machine.compiling import compiled, compiled_unless_small
 from heuristics.sparse.loss import SensingLoss
 from relaxations.branching import FREE, IN, OUT
 from relaxations.sparse.active_set import append, backward, dot, factor_row, forward, remove
@@ -46,7 +46,7 @@ def workspace(loss: SensingLoss) -> Floats:
     return np.empty((2, side, side))
 
 
-@compiled
+@compiled_unless_small(lambda system, *_: system[0].size)
 def solve_node(
     system: System,
     kinds: Bytes,

@@ -6,7 +6,7 @@ A node's state is one byte for each column, as in `relaxations.states`, and then
 import numpy as np
 
 from heuristics.arrays import Bytes, Floats, Integers
-from heuristics.machine.compiling import compiled
+from heuristics.machine.compiling import compiled, compiled_unless_small
 from relaxations.branching import FREE, IN, OUT, Nodes
 from relaxations.sparse.active_set import dot
 from relaxations.sparse.sensing_node import System, solve_node
@@ -24,7 +24,7 @@ def root_state(width: int, ridge: float) -> Bytes:
     return np.append(np.full(width, FREE, dtype=np.int8), np.array([ridge]).view(np.int8))
 
 
-@compiled
+@compiled_unless_small(lambda system, *_: system[0].size)
 def explore_subtree(
     system: System,
     task: tuple[Bytes, Floats, float, float, float, int],
@@ -139,7 +139,7 @@ def _violated(cuts: Bytes, kinds: Bytes) -> int:
     for at in range(len(cuts)):
         allowed = 0
         for j in range(len(kinds)):
-            allowed += cuts[at, j] * (kinds[j] != OUT)
+            allowed += (cuts[at, j] != 0) & (kinds[j] != OUT)
         if allowed == 0:
             return at
     return -1

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heuristics.arrays import Floats, Integers
-from heuristics.machine.compiling import compiled, in_place
+from heuristics.machine.compiling import compiled, compiled_unless_small, in_place
 from relaxations.subsets.active_set import Relaxation, level_of, minimise
 from relaxations.subsets.elimination import least
 from relaxations.subsets.system import (
@@ -22,6 +22,7 @@ from relaxations.subsets.system import (
     largest,
     lower_block,
     products,
+    size_of,
     slack_for,
 )
 
@@ -48,7 +49,7 @@ class Node(NamedTuple):
     gains: Floats
 
 
-@compiled
+@compiled_unless_small(size_of)
 def relax(
     system: System, node: Node, cutoff: float, witness: Floats, most: int
 ) -> tuple[float, float, float]:

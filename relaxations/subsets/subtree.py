@@ -6,11 +6,11 @@ A node's state has a byte for each column, which also holds the parent's relaxed
 import numpy as np
 
 from heuristics.arrays import Bytes, Floats, Integers
-from heuristics.machine.compiling import compiled, in_place
+from heuristics.machine.compiling import compiled_unless_small, in_place
 from relaxations.branching import IN, OUT, Nodes
 from relaxations.states import copy_state, pack, unpack
 from relaxations.subsets.node import bound_node
-from relaxations.subsets.system import System
+from relaxations.subsets.system import System, size_of
 
 # A task ends after about this many multiply-adds, since nodes differ vastly in cost.
 MOST_WORK = 2e8
@@ -18,7 +18,7 @@ MOST_WORK = 2e8
 FEW_PLACES = 2
 
 
-@compiled
+@compiled_unless_small(size_of)
 def explore_subtree(
     system: System,
     roots: Bytes,

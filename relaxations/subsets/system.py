@@ -79,6 +79,11 @@ def system_of(
     )
 
 
+def size_of(system: System, *_: object) -> int:
+    """The count of numbers that a node works on. A residual needs the rows themselves."""
+    return system.gram.size if len(system.gram) and system.form != RESIDUAL else system.rows.size
+
+
 def frozen(system: System) -> System:
     """Numba compiles a kernel again for an array that is writable, as one is after pickling."""
     parts = [np.asarray(part).view() if isinstance(part, np.ndarray) else part for part in system]

@@ -43,8 +43,7 @@ def python(script, folder, **variables):
 def test_compiling_is_announced_and_not_charged_to_the_time_limit(tmp_path):
     script = """
 import certlr
-sample = certlr.datasets.sensing(20, 8, 2)
-problem = certlr.SparseRegression(sample.matrix, sample.measurements, 4, ridge=0.01)
+problem = certlr.SparsePlusLowRank(certlr.datasets.sparse_low_rank(10, 1, 5).data, 1, 5)
 from heuristics.machine import clock
 import time
 with clock.announcing(lambda: time.sleep(1.5)):
@@ -52,7 +51,7 @@ with clock.announcing(lambda: time.sleep(1.5)):
 print(report.status, report.seconds > 3, report.notes)
 """
     result = python(script, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "empty"))
-    assert result.stdout.startswith("OPTIMAL True ('Compiling took")
+    assert result.stdout.startswith("OPTIMAL True ('Compiling, or running without")
     assert result.stderr.count("Compiling for this machine") == 1
 
 
