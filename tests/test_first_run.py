@@ -151,9 +151,9 @@ def test_machine_code_takes_over_from_the_start(
 
 def test_a_first_command_compiles_nothing_and_a_later_one_uses_what_was_compiled(tmp_path):
     np.savetxt(tmp_path / "table.csv", corrupted_table(RNG, 6, 6), delimiter=",")
-    words = "certify sparse-low-rank table.csv --rank 1 --sparsity 2 --gap 0.1 --json".split()
+    words = "certify sparse-low-rank table.csv --rank 1 --sparsity 2 --gap 0.1 --json"
     script = (
-        f"from certlr.cli import main; main({words}, standalone_mode=False)\n"
+        f"from certlr.cli import main; main({words.split()}, standalone_mode=False)\n"
         "from heuristics.machine import uncompiled; print(uncompiled._SPENT.seconds > 0)"
     )
 

@@ -20,9 +20,12 @@ from certlr.problems.validation import InputError, non_negative, whole_number
 from certlr.reporting.progress import watching
 from certlr.reporting.report import GapReport
 from certlr.reporting.status import Status
+from heuristics.machine.threads import blas_threads_for
 
 # Loading kernels that are compiled already takes less than this.
 NOTED_COMPILING_SECONDS = 2.0
+# On a busy machine, BLAS's threads would make a smaller problem many times slower.
+ANY_THREADS_FROM_CELLS = 50_000
 SEARCH_OPTIONS = ("node_limit", "patience", "executor", "checkpoint")
 
 
@@ -110,7 +113,8 @@ def certify(
     settings = _with_search_decided(settings, problem, strategy, working.loss)
     saved = None if checkpoint is None else load_checkpoint(checkpoint, problem)
 
-    with watching(progress) as watch, choices.refusals_as_input_errors():
+    threads = blas_threads_for(problem.shape, ANY_THREADS_FROM_CELLS)
+    with threads, watching(progress) as watch, choices.refusals_as_input_errors():
         run = Run(working, settings, watch=watch)
         if heuristic is not None:
             run.heuristic = choices.heuristic_for(posed, run, heuristic)

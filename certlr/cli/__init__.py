@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TextIO, cast
 
 import click
 
+from certlr.cli.helping import Group
 from certlr.cli.ranges import range_option
 from certlr.cli.terminal import (
     DATA_FILE,
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
     from certlr.certificate import Verdict
 
 
-class _Main(click.Group):
+class _Main(Group):
     """Turns bad input into one message and exit code 2."""
 
     def invoke(self, ctx: click.Context) -> object:
@@ -56,58 +57,62 @@ class _Main(click.Group):
             raise BadInput(str(error)) from error
 
 
-class _Problems(click.Group):
+class _Problems(Group):
     """One subcommand for each registered problem."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(PROBLEMS)
 
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
-        if cmd_name not in PROBLEMS:
-            ctx.fail(f"No problem is called {cmd_name!r}; choose from {', '.join(PROBLEMS)}.")
-        command: click.Command = part_of(cmd_name, "command")
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in PROBLEMS:
+            return self.adapted(part_of(cmd_name, "command"))
+        if ctx.resilient_parsing:  # The shell is completing a line that has a mistake.
+            return None
+        ctx.fail(f"No problem is called {cmd_name!r}; choose from {', '.join(PROBLEMS)}.")
+
+    def adapted(self, command: click.Command) -> click.Command:
         return command
 
 
 class _Comparisons(_Problems):
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+    def adapted(self, command: click.Command) -> click.Command:
         from certlr.cli.comparison import as_comparison
 
-        return as_comparison(super().get_command(ctx, cmd_name))
+        return as_comparison(command)
 
 
 class _Sweeps(_Problems):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return [name for name in PROBLEMS if name != "model"]  # It has no parameter to sweep.
 
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+    def adapted(self, command: click.Command) -> click.Command:
         from certlr.cli.sweeps import as_sweep
 
-        return as_sweep(super().get_command(ctx, cmd_name))
+        return as_sweep(command)
 
 
-@click.group(cls=_Main, context_settings={"help_option_names": ["-h", "--help"]})
+EPILOG = """Exit codes: 0 done, 1 certificate invalid, 2 bad input or a result that was not written.
+
+\b
+For completion in bash, add this line to ~/.bashrc. In zsh, use zsh_source.
+  eval "$(_CERTLR_COMPLETE=bash_source certlr)"
+"""
+
+
+@click.group(
+    "certlr",
+    cls=_Main,
+    epilog=EPILOG,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.version_option(__version__, prog_name="certlr")
 def main() -> None:
-    """Low-rank and sparse optimisation whose answers come with proof.
-
-    Exit codes: 0 done, 1 certificate invalid, 2 bad input or a result that could not be written.
-    """
+    """Low-rank and sparse optimisation whose answers come with proof."""
 
 
 @main.group(cls=_Problems)
 def certify() -> None:
     """Solve a problem from a file, and prove how good the answer is."""
-
-
-@main.group(cls=_Sweeps)
-def path() -> None:
-    """Sweep one parameter: the proven gap and the held-out error at each value."""
-
-
-@main.group(cls=_Comparisons)
-def compare() -> None:
-    """Run each heuristic and relaxation by itself, and show what each proves."""
 
 
 @main.command()
@@ -174,17 +179,32 @@ def _account(verdict: "Verdict", data: tuple[Path, ...]) -> Iterator[str]:
 @click.option("--delimiter", help="One character, tab, space or ::.  [default: detect]")
 @click.option("--encoding", help="Such as utf-8 or cp1250.  [default: detect]")
 def predict(certificate: Path, pairs: Path | None, **options: Any) -> None:
-    """Predict from a saved certificate, by label and in the table's own units.
+    """Predict or recommend from a saved certificate.
 
-    PAIRS has a row's label and a column's label on each line. Give it or --top.
+    PAIRS has a row's label and a column's label on each line. Give it or --top. The predictions are
+    in the table's own units.
     """
     from certlr.cli.predicting import run_prediction
 
     run_prediction(certificate, pairs, **options)
 
 
+@main.group(cls=_Sweeps)
+def path() -> None:
+    """Solve a problem at each value of one parameter."""
+
+
+@main.group(cls=_Comparisons)
+def compare() -> None:
+    """Run each method by itself, and show what it proves."""
+
+
 @main.command()
-@click.argument("problem", required=False)
+@click.argument(
+    "problem",
+    required=False,
+    shell_complete=lambda _, __, begun: [name for name in PROBLEMS if name.startswith(begun)],
+)
 def methods(problem: str | None) -> None:
     """List the heuristics and relaxations on offer."""
     from certlr.api.methods import methods as listed
@@ -203,12 +223,7 @@ def methods(problem: str | None) -> None:
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @click.option("--progress/--no-progress", default=True, help="Show progress on long runs.")
 def reproduce(paper: str, **options: Any) -> None:
-    """Rerun a paper's experiments, and print the results beside the published ones.
-
-    \b
-    Example:
-      certlr reproduce thesis --only table-2.1
-    """
+    """Rerun a paper's experiments, beside its published results."""
     from certlr.cli.reproducing import run_reproduction
 
     run_reproduction(paper, **options)

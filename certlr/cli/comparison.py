@@ -8,7 +8,7 @@ import click
 from certlr.api.comparison import Method, compare
 from certlr.api.methods import methods
 from certlr.cli.inputs import Sources
-from certlr.cli.options import Options, variant_of
+from certlr.cli.options import Options, method_names, variant_of
 from certlr.cli.terminal import NEW_FILE, say
 from certlr.problems import Problem
 from certlr.reporting.text import gap_text, rounded_down, rounded_up
@@ -21,11 +21,13 @@ UNUSED = (
 )
 OPTIONS = [
     click.Option(
-        ["--heuristic", "heuristics"], multiple=True, help="Repeat for each.  [default: all]"
-    ),
-    click.Option(
-        ["--relaxation", "relaxations"], multiple=True, help="Repeat for each.  [default: all]"
-    ),
+        [f"--{kind}", f"{kind}s"],
+        metavar="NAME",
+        multiple=True,
+        help=f"Run this {kind}; repeat for each.  [default: all]",
+        shell_complete=method_names,
+    )
+    for kind in ("heuristic", "relaxation")
 ]
 
 

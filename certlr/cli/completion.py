@@ -9,6 +9,7 @@ import numpy as np
 
 from certlr.api.completing.complete import choose, wants_standardising
 from certlr.cli import filling, inputs, outputs, sweeps, tuning
+from certlr.cli.helping import Command
 from certlr.cli.options import FillingOptions, filling_options
 from certlr.cli.terminal import DATA_FILE, NEW_FILE, tell
 from certlr.files import Table, write_records
@@ -22,12 +23,16 @@ from certlr.reporting.components import component_names
 from certlr.reporting.report import GapReport
 
 
-@click.command("completion")
+@click.command("completion", cls=Command)
 @click.argument("file", type=DATA_FILE)
 @click.option("--rank", type=int, help="The most that the rank may be.")
 @click.option("--ridge", default=0.0, help="Weight of the squared Frobenius norm.")
 @click.option("--nuclear", default=0.0, help="Weight of the nuclear norm.")
-@click.option("--offsets", type=click.Choice([*OFFSETS, "none"]), help="Fit an offset for each.")
+@click.option(
+    "--offsets",
+    type=click.Choice([*OFFSETS, "none"]),
+    help="Fit an offset for each column, row or both.",
+)
 @click.option("--offset-ridge", default=0.0, help="Weight of the offsets' squares.")
 @click.option("--count-power", default=0.0, help="Weight the nuclear norm by counts to this power.")
 @click.option("--weights", type=DATA_FILE, help="A weight for each entry, laid out like FILE.")

@@ -6,6 +6,7 @@ from typing import Unpack
 import click
 
 from certlr.cli import filling, inputs, outputs, solving
+from certlr.cli.helping import Command
 from certlr.cli.options import FillingOptions, filling_options
 from certlr.cli.terminal import DATA_FILE, NEW_FILE
 from certlr.inputs.limits import require_dense
@@ -13,7 +14,7 @@ from certlr.problems import InductiveCompletion
 from certlr.problems.validation import InputError
 
 
-@click.command("inductive")
+@click.command("inductive", cls=Command)
 @click.argument("file", type=DATA_FILE)
 @click.option("--rank", type=int, help="The most that the rank may be.")
 @click.option("--features", type=DATA_FILE, help="B, with a row for each of FILE's columns.")

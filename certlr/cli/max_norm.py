@@ -7,6 +7,7 @@ import click
 import numpy as np
 
 from certlr.cli import filling
+from certlr.cli.helping import Command
 from certlr.cli.options import FillingOptions, filling_options
 from certlr.cli.terminal import DATA_FILE
 from certlr.problems import MaxNormCompletion
@@ -15,7 +16,7 @@ from certlr.problems import MaxNormCompletion
 MAX_WEIGHT_PER_NORM, TRACE_PER_MAX_WEIGHT = 0.2, 2e-4
 
 
-@click.command("max-norm")
+@click.command("max-norm", cls=Command)
 @click.argument("file", type=DATA_FILE)
 @click.option("--max-weight", type=float, help="Weight of the max-norm.  [default: 0.2·‖Y‖]")
 @click.option("--radius", type=float, help="In its place, the most that the max-norm may be.")

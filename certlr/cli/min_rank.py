@@ -6,6 +6,7 @@ from typing import Unpack
 import click
 
 from certlr.cli import filling
+from certlr.cli.helping import Command
 from certlr.cli.inputs import Inputs
 from certlr.cli.options import FillingOptions, filling_options
 from certlr.cli.outputs import Delivery
@@ -14,7 +15,7 @@ from certlr.problems import MinimumRankCompletion
 from certlr.reporting.report import GapReport
 
 
-@click.command("min-rank")
+@click.command("min-rank", cls=Command)
 @click.argument("file", type=DATA_FILE)
 @click.option("--noise", type=float, help="The most for the errors' norm.  [default: 1e-9·‖A‖]")
 @click.option("--rank-hint", type=int, help="The rank to try first.  [default: estimate]")
@@ -22,7 +23,10 @@ from certlr.reporting.report import GapReport
 def command(
     file: Path, noise: float | None, rank_hint: int | None, **options: Unpack[FillingOptions]
 ) -> None:
-    """Find the least rank of any matrix that is within NOISE of a table."""
+    """Find the least rank of any matrix that fits a table.
+
+    Its errors at the observed entries may have a norm of up to NOISE.
+    """
     files = Inputs(filling.read(file, options))
     problem = MinimumRankCompletion(files.main.data, noise=noise, rank_hint=rank_hint)
     report = filling.solve(problem, files, options)

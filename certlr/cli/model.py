@@ -7,6 +7,7 @@ from typing import Any, cast
 import click
 
 from certlr.cli import outputs, solving
+from certlr.cli.helping import Command
 from certlr.cli.options import Options, proving_options
 from certlr.cli.outputs import Delivery
 from certlr.cli.terminal import DATA_FILE, NEW_FILE, tell
@@ -33,7 +34,7 @@ class _ModelFile:
         return replace(report, certificate=replace(report.certificate, source=source))
 
 
-@click.command("model")
+@click.command("model", cls=Command)
 @click.argument("file", type=DATA_FILE)
 @click.option(
     "--feasibility",

@@ -9,9 +9,11 @@ from typing import NotRequired, TypedDict
 import click
 
 from certlr.api.choices import SOLVER_NAMES
+from certlr.api.methods import methods
 from certlr.cli.ranges import Range, range_option
 from certlr.cli.terminal import DATA_FILE, NEW_FILE
 from certlr.inputs.entries import DUPLICATE_RULES
+from certlr.registry import part_of
 
 Command = Callable[..., None]
 Decorator = Callable[[Command], Command]
@@ -42,6 +44,8 @@ class Options(TypedDict):
     center: bool
     standardize: bool
     duplicates: str | None
+    # Only sparse regression has this.
+    complete_rows: NotRequired[bool]
     # Only `certlr path` has these.
     over: NotRequired[str]
     values: NotRequired[str | None]
@@ -84,13 +88,33 @@ def _keep_or_skip(name: str, what: str) -> Decorator:
     return click.option(flags, default=None, help=f"Whether {what} are data.  [default: detect]")
 
 
+def _method_option(kind: str) -> Decorator:
+    about = f"Use only this {kind}; `certlr methods` lists them."
+    return click.option(f"--{kind}", metavar="NAME", help=about, shell_complete=method_names)
+
+
+def method_names(context: click.Context, option: click.Parameter, begun: str) -> list[str]:
+    """For the shell to complete `--heuristic` or `--relaxation` with."""
+    offered = methods(part_of(str(context.info_name), "problem"))
+    names = offered.heuristics if "--heuristic" in option.opts else offered.relaxations
+    return [name for name in names if name.startswith(begun)]
+
+
 reading_options = together(
     click.option("--center", is_flag=True, help="Subtract each column's mean."),
-    click.option("--standardize", is_flag=True, help="Also divide by its standard deviation."),
+    click.option(
+        "--standardize",
+        is_flag=True,
+        help="Centre each column, and divide it by its standard deviation.",
+    ),
     click.option("--columns", multiple=True, help="Use only these: a,b or first:last or 1-25."),
     click.option("--missing", multiple=True, help="A further code for a gap, such as -200."),
     click.option("--transpose", is_flag=True, help="Swap rows and columns, before centring."),
-    click.option("--layout", type=click.Choice(["table", "triples"]), help="[default: detect]"),
+    click.option(
+        "--layout",
+        type=click.Choice(["table", "triples"]),
+        help="What a line of the file holds.  [default: detect]",
+    ),
     click.option("--header/--no-header", default=None, help="Whether row 1 names the columns."),
     click.option("--header-rows", type=int, help="Rows of names and units.  [default: detect]"),
     click.option("--row-names/--no-row-names", default=None, help="Whether column 1 names rows."),
@@ -100,7 +124,9 @@ reading_options = together(
     _keep_or_skip("empty-rows", "lines with nothing in them"),
     _keep_or_skip("empty-columns", "columns with nothing in them"),
     click.option("--delimiter", help="One character, tab, space or ::.  [default: detect]"),
-    click.option("--decimal", type=click.Choice([".", ","]), help="[default: detect]"),
+    click.option(
+        "--decimal", type=click.Choice([".", ","]), help="The decimal mark.  [default: detect]"
+    ),
     click.option("--encoding", help="Such as utf-8 or cp1250.  [default: detect]"),
     click.option("--sheet", help="The sheet of an xlsx file."),
     click.option("--variable", help="The matrix in a MATLAB, npz or R file."),
@@ -113,11 +139,17 @@ reading_options = together(
 )
 proving_options = together(
     click.option("--gap", default=1e-4, show_default=True, help="Stop at this proven gap."),
-    click.option("--time-limit", default=60.0, show_default=True, help="In seconds."),
+    click.option("--time-limit", default=60.0, show_default=True, help="The most seconds to take."),
     click.option("--seed", default=0, show_default=True, help="Seeds every random choice."),
-    click.option("--heuristic", help="Use only this one; see `certlr methods`."),
-    click.option("--relaxation", help="Use only this one; see `certlr methods`."),
-    click.option("--solver", type=click.Choice(SOLVER_NAMES), default="auto", show_default=True),
+    _method_option("heuristic"),
+    _method_option("relaxation"),
+    click.option(
+        "--solver",
+        type=click.Choice(SOLVER_NAMES),
+        default="auto",
+        show_default=True,
+        help="What solves the relaxation.",
+    ),
     click.option("--certificate", type=NEW_FILE, help="Write the proof here."),
     click.option("--report", type=NEW_FILE, help="Write an HTML page here."),
     click.option("--json", "as_json", is_flag=True, help="Print one JSON object."),
@@ -125,9 +157,15 @@ proving_options = together(
 )
 solving_options = together(
     proving_options,
-    click.option("--branch/--no-branch", default=None, help="[default: while it gains]"),
+    click.option(
+        "--branch/--no-branch",
+        default=None,
+        help="Whether to search.  [default: while that narrows the gap]",
+    ),
     click.option("--node-limit", type=int, help="End the search after this many nodes."),
-    click.option("--patience", type=int, help="... or after this many without a better point."),
+    click.option(
+        "--patience", type=int, help="End it after this many nodes without a better answer."
+    ),
     click.option("--workers", type=click.IntRange(1, 1024), help="Search in this many processes."),
     click.option("--scheduler", metavar="ADDRESS", help="Search on this Dask cluster."),
     click.option("--checkpoint", type=NEW_FILE, help="Save the search here, and resume from it."),

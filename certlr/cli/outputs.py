@@ -121,7 +121,10 @@ class Delivery:
             self.print(report, lines)
         if (page := options["report"]) is not None:
             with self.writing("the report", page):
-                read_as = [f"{table.path.name}. {table.layout.roles}" for table in files.tables]
+                read_as = [
+                    " ".join([f"{table.path.name}. {table.layout.roles}", *table.layout.notes])
+                    for table in files.tables
+                ]
                 annotated = replace(report, notes=(*report.notes, *read_as))
                 annotated.save_html(page, certificate=options["certificate"] if is_saved else None)
 

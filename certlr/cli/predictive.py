@@ -6,12 +6,13 @@ from typing import Unpack
 import click
 
 from certlr.cli import filling, inputs, outputs, solving
+from certlr.cli.helping import Command
 from certlr.cli.options import FillingOptions, filling_options
 from certlr.cli.terminal import DATA_FILE, NEW_FILE
 from certlr.problems import PredictiveCompletion
 
 
-@click.command("predictive")
+@click.command("predictive", cls=Command)
 @click.argument("file", type=DATA_FILE)
 @click.option("--side", type=DATA_FILE, required=True, help="Y, with a row for each of FILE's.")
 @click.option("--rank", type=int, help="The most that the rank may be.")

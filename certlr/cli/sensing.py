@@ -11,6 +11,7 @@ import click
 from certlr.api.many import certify_many
 from certlr.cli import inputs, linear, outputs, solving, sweeps
 from certlr.cli.executors import executor_of
+from certlr.cli.helping import Command
 from certlr.cli.inputs import Inputs
 from certlr.cli.options import Options, linear_options
 from certlr.cli.outputs import Delivery
@@ -28,7 +29,7 @@ class _Terms(TypedDict):
     weights: Floats | float
 
 
-@click.command("sensing")
+@click.command("sensing", cls=Command)
 @click.argument("matrix", type=DATA_FILE)
 @click.argument("measurements", type=DATA_FILE)
 @click.option("--tolerance", type=float, help="The most for ‖Ax − b‖².  [default: (1e-9·‖b‖)²]")
@@ -43,7 +44,7 @@ def command(
     weights: Path | None,
     **options: Unpack[Options],
 ) -> None:
-    """Find the sparsest x that explains the measurements.
+    """Find the sparsest signal that fits the measurements.
 
     x minimises ‖x‖₀ + ‖Wx‖²/GAMMA subject to ‖Ax − b‖² ≤ TOLERANCE. MATRIX holds A. MEASUREMENTS
     has a row for each of its rows; each column there is a b of its own.

@@ -8,6 +8,7 @@ import numpy as np
 
 from certlr.api.cross_validation import bi_cross_validate
 from certlr.cli import filling, inputs, outputs, solving, sweeps
+from certlr.cli.helping import Command
 from certlr.cli.options import Options, fill_all_option, reading_options, solving_options
 from certlr.cli.terminal import DATA_FILE, NEW_FILE, tell
 from certlr.files import Table, write_records
@@ -21,7 +22,7 @@ from certlr.solutions import Decomposition
 SHOWN_OUTLIERS = 10
 
 
-@click.command("sparse-low-rank")
+@click.command("sparse-low-rank", cls=Command)
 @click.argument("file", type=DATA_FILE)
 @click.option("--rank", type=int, help="The most that the rank may be.")
 @click.option("--sparsity", help="The most outliers: a count, or a share as in 5%.")

@@ -6,6 +6,7 @@ from typing import Unpack
 import click
 
 from certlr.cli import linear, outputs, solving
+from certlr.cli.helping import Command
 from certlr.cli.inputs import Inputs
 from certlr.cli.options import Options, linear_options
 from certlr.cli.ranges import parsed_range
@@ -16,7 +17,7 @@ from certlr.problems import SparseRegression
 from certlr.problems.validation import InputError
 
 
-@click.command("sparse-regression")
+@click.command("sparse-regression", cls=Command)
 @click.argument("matrix", type=DATA_FILE)
 @click.argument("target", type=DATA_FILE, required=False)
 @click.option(
@@ -33,6 +34,7 @@ from certlr.problems.validation import InputError
     help="The range of each coefficient in use, or of one column's; 0: means non-negative.",
 )
 @click.option("--weights", metavar="NAME", help="The rows' weights: a column of MATRIX, or a file.")
+@click.option("--complete-rows", is_flag=True, help="Leave out the rows that have a gap.")
 @linear_options
 def command(
     matrix: Path,
@@ -52,10 +54,6 @@ def command(
     column that --target names; or the file TARGET, with a row for each of A's; or the labels of a
     LIBSVM file. With --standardize the ridge falls on standardised coefficients. x is always in the
     data's units.
-
-    \b
-    Example:
-      certlr certify sparse-regression table.csv --target price --sparsity 5 --intercept
     """
     size = solving.needed("sparsity", sparsity, options)
     if target is not None and target_name is not None:

@@ -22,7 +22,7 @@ _FOR_CELLS = ("header", "header_rows", "row_names", "skip_lines", "skip_footer",
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What the user says about a file. None means that the file decides; see docs/files.md."""
+    """What the user says about a file. None means that the file decides."""
 
     layout: str | None = None
     header: bool | None = None
@@ -47,6 +47,7 @@ class ReadOptions:
     keep_empty_rows: bool | None = None
     keep_empty_columns: bool | None = None
     weight_column: str | None = None
+    complete_rows: bool = False
 
     def __post_init__(self) -> None:
         one_of("rule for duplicates", self.duplicates, DUPLICATE_RULES)
@@ -56,7 +57,7 @@ class ReadOptions:
         for name, least in (("skip_lines", 0), ("skip_footer", 0), ("header_rows", 1)):
             if getattr(self, name) is not None:
                 whole_number(name, getattr(self, name), least=least)
-        for name in (*_SWITCHES, "transpose", "center", "standardize"):
+        for name in (*_SWITCHES, "transpose", "center", "standardize", "complete_rows"):
             if not isinstance(getattr(self, name), bool | None):
                 raise InputError(f"{name} must be true or false")
         for name in ("columns", "missing"):

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from certlr.files import writing
 from certlr.files.codes import suspicious_codes
+from certlr.files.complete_rows import CompleteRows
 from certlr.files.content import FilePath, read_content
 from certlr.files.first_release import standardize_as_first_released
 from certlr.files.layout import Layout
@@ -102,7 +103,9 @@ class Table:
         if gaps.any():
             row, column = np.argwhere(gaps)[0]
             where = f"row {data.labels.row(row)!r}, column {data.labels.column(column)!r}"
-            raise InputError(f"{self.path}: {where} is empty, and this file may have no gaps")
+            raise InputError(
+                f"{self.path}: {where} is empty, and this file may have no gaps{self._way_out()}"
+            )
         return np.delete(table, spacers, axis=int(self.options.transpose)) if spacers else table
 
     @property
@@ -125,8 +128,12 @@ class Table:
     def _without_gaps(self, noun: str, values: Floats) -> Floats:
         if np.isnan(values).any():
             row = self.data.labels.row(np.argmax(np.isnan(values)))
-            raise InputError(f"{self.path}: the {noun} is empty in row {row!r}")
+            raise InputError(f"{self.path}: the {noun} is empty in row {row!r}{self._way_out()}")
         return values
+
+    def _way_out(self) -> str:
+        has_target = self.layout.target is not None and not self.layout.lists_entries
+        return "; --complete-rows leaves out the rows that have gaps" if has_target else ""
 
     def require_writable(self, path: FilePath) -> None:
         """Refuse now what `write` would refuse later, such as a table too large for xlsx."""
@@ -178,7 +185,7 @@ def read(path: FilePath, **options: Any) -> Table:
         The file, or "-" for standard input.
     **options
         The reading options of the command line, such as `columns`, `missing` and `standardize`.
-        docs/files.md lists them, and the formats.
+        The manual's page on files lists them, and the formats.
 
     Returns
     -------
@@ -217,6 +224,7 @@ def naming(path: FilePath) -> Iterator[None]:
 
 def table_of(path: FilePath, options: ReadOptions, purpose: Purpose, layout: Layout) -> Table:
     """The layout's data, transposed, centred and scaled as the options ask."""
+    layout = CompleteRows(layout) if options.complete_rows else layout
     data = layout.data
     if options.transpose:
         labels = Labels(data.labels.columns, data.labels.rows)

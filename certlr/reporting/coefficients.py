@@ -24,11 +24,14 @@ def by_size(point: Floats, forced: tuple[int, ...] = ()) -> Integers:
     return used[np.argsort(-np.abs(point[used]), kind="stable")]
 
 
+def _coefficient(point: Floats, at: int, forced: tuple[int, ...]) -> str:
+    return f"{point[at]:.8g}{'  (forced in)' * (at in forced)}"
+
+
 def entry_lines(labels: Labels, point: Floats, forced: tuple[int, ...] = ()) -> list[str]:
     used = by_size(point, forced)
     lines = [
-        f"  {labels.column(at)!r}: {point[at]:.8g}{'  (forced in)' * (at in forced)}"
-        for at in used[:SHOWN_ENTRIES]
+        f"  {labels.column(at)!r}: {_coefficient(point, at, forced)}" for at in used[:SHOWN_ENTRIES]
     ]
     rest = ["  ..."] * (len(used) > SHOWN_ENTRIES)
     return [f"x uses {counted(len(used), 'column')}", *map(printable, lines), *rest]
@@ -95,6 +98,14 @@ class Regression:
 
     def lines(self) -> list[str]:
         return entry_lines(self.problem.labels, self.point, self.problem.include)
+
+    def table(self) -> tuple[str, list[tuple[str, str]]]:
+        """A caption, and each column's name and coefficient."""
+        forced, label = self.problem.include, self.problem.labels.column
+        used = by_size(self.point, forced)
+        rows = [(label(at), _coefficient(self.point, at, forced)) for at in used[:SHOWN_ENTRIES]]
+        rest = [("…", "")] * (len(used) > SHOWN_ENTRIES)
+        return f"x uses {counted(len(used), 'column')}", rows + rest
 
     def to_dict(self) -> dict[str, object]:
         used = by_size(self.point, self.problem.include)

@@ -6,6 +6,8 @@ import io
 import os
 import shlex
 import warnings
+from pathlib import Path
+from string import Template
 from typing import TYPE_CHECKING
 
 from certlr.extras import optional
@@ -19,22 +21,9 @@ if TYPE_CHECKING:
 
     from certlr.reporting.report import GapReport
 
-PAGE = """<!doctype html>
-<html lang="en"><head><meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy"
- content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<title>certlr report</title>
-<style>
-body {{ font: 16px/1.5 system-ui, sans-serif; max-width: 56rem; margin: 2rem auto; padding: 0 1rem
-}} img {{ max-width: 100% }} th {{ padding-right: 1rem }} caption {{ text-align: left; color: #555
-}} pre {{ background: #f3f3f3; padding: .8rem; white-space: pre-wrap }} </style></head><body>
-<h1>{verdict}</h1> {figures} <h2>The bounds over time</h2> <img alt="Both bounds and their gap over
-time" src="{bounds}"> <h2>The answer</h2> <img alt="The data beside the answer" src="{fit}">
-<h2>Check it yourself</h2> <p>This page proves nothing by itself; the certificate does. {saving}</p>
-<pre>{command}</pre> <p>That recomputes both bounds with no solver. They say how well the answer
-minimises the stated objective, and not that it is unique or predicts well.</p> </body></html>
-"""
+PAGE = Path(__file__).with_name("page.html")
+#: On such a screen the panels of a plot stand below one another, each of this size in inches.
+NARROW, PANEL_WIDTH, PANEL_HEIGHT = "(max-width: 40rem)", 3.8, 2.8
 
 
 def write_page(
@@ -44,11 +33,12 @@ def write_page(
     words = ["certlr", "verify", os.path.basename(certificate or "CERTIFICATE")]
     for record in [source, *source.get("companions", [])] if source else []:
         words += ["--data", str(record["file"])]
-    text = PAGE.format(
+    text = Template(PAGE.read_text(encoding="utf-8")).substitute(
+        narrow=NARROW,
         verdict=_headline(report),
         figures=report._repr_html_(),
-        bounds=_embedded(plots.bounds(report)),
-        fit=_embedded(plots.fit(report)),
+        bounds=_picture(plots.bounds(report), "Both bounds and their gap over time"),
+        fit=_picture(plots.fit(report), "The data beside the answer"),
         saving="Run:" if certificate else "Save it with <code>--certificate</code>, and then run:",
         command=html.escape(printable(shlex.join(words))),
     )
@@ -68,9 +58,20 @@ def _headline(report: "GapReport") -> str:
     return f"Not proven optimal: a gap of {gap_text(report.gap)} remains"
 
 
+def _picture(figure: "Figure", description: str) -> str:
+    wide = _embedded(figure)
+    panels = [axis for axis in figure.axes if axis.get_subplotspec() is not None]
+    column = figure.add_gridspec(len(panels), 1)
+    for at, axis in enumerate(panels):
+        axis.set_subplotspec(column[at])
+    figure.set_size_inches(PANEL_WIDTH, PANEL_HEIGHT * len(panels))
+    source = f'<source media="{NARROW}" srcset="{_embedded(figure)}">'
+    optional("matplotlib.pyplot", "plot", "plotting").close(figure)
+    return f'<picture>{source}<img alt="{description}" src="{wide}"></picture>'
+
+
 def _embedded(figure: "Figure") -> str:
     buffer = io.BytesIO()
     with warnings.catch_warnings(action="ignore"):  # A label may have letters that the font lacks.
-        figure.savefig(buffer, format="png", dpi=110)
-    optional("matplotlib.pyplot", "plot", "plotting").close(figure)
+        figure.savefig(buffer, format="png", dpi=110, bbox_inches="tight")
     return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"

@@ -61,6 +61,8 @@ def bounds(report: "GapReport") -> "Figure":
     values.legend()
     gaps.step(seconds, np.clip(gap, 1e-16, 1), where="post", marker=".", color="C2")
     gaps.set(xlabel="seconds", ylabel="proven gap", yscale="log")
+    for axis in (values, gaps):
+        axis.locator_params("x", nbins=4)
     return figure
 
 
@@ -145,6 +147,9 @@ def fit(report: "GapReport") -> "Figure":
         point = np.zeros(problem.shape[1]) if solution is None else solution
         _stems(entries, point)
         entries.set(xlabel="column", ylabel="x")
+        if problem.labels.columns is not None and np.count_nonzero(point) <= MOST_COLUMNS:
+            names = [printable(problem.labels.column(at))[:14] for at in np.flatnonzero(point)]
+            entries.set_xticks(np.flatnonzero(point), names, rotation=90, parse_math=False)
         intercept, observed = getattr(report, "intercept", 0.0), problem.right_side
         agreement.plot(observed, problem.matrix @ point + intercept, ".")
         agreement.axline((observed[0], observed[0]), slope=1, color="grey", linewidth=0.5)

@@ -33,13 +33,11 @@ class Wording:
         return "\n".join(_aligned(self._remarks()))
 
     def html(self) -> str:
-        cell = 'style="text-align: left; vertical-align: top"'
-        entries = [("" if at else "columns", line) for at, line in enumerate(self._entries())]
-        rows = "".join(
-            f"<tr><th {cell}>{name}</th><td {cell}>{html.escape(printable(text))}</td></tr>"
-            for name, text in [*self._figures(), *entries, *self._remarks()]
-        )
-        return f"<table><caption>{html.escape(str(self.report.problem))}</caption>{rows}</table>"
+        tables = _table("figures", str(self.report.problem), [*self._figures(), *self._remarks()])
+        if self.regression is not None:
+            tables += _table("coefficients", *self.regression.table())
+        # Jupyter would take a label between two dollar signs for a formula.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{tables}</div>'
 
     def _entries(self) -> list[str]:
         return [] if self.regression is None else self.regression.lines()
@@ -118,3 +116,14 @@ def _aligned(rows: list[tuple[str, str]]) -> list[str]:
         )
         for name, text in rows
     ]
+
+
+def _table(kind: str, caption: str, rows: list[tuple[str, str]]) -> str:
+    """Jupyter sets a table's text to the right, unless each cell says otherwise."""
+    style = 'style="text-align: left; vertical-align: top; caption-side: top"'
+
+    def cell(tag: str, text: str) -> str:
+        return f"<{tag} {style}>{html.escape(printable(text))}</{tag}>"
+
+    lines = "".join(f"<tr>{cell('th', name)}{cell('td', text)}</tr>" for name, text in rows)
+    return f'<table class="{kind}">{cell("caption", caption)}{lines}</table>'

@@ -76,9 +76,11 @@ def single_blas_thread() -> Iterator[None]:
                 _LIMIT.restore()
 
 
-def blas_threads_for(shape: tuple[int, int]) -> AbstractContextManager[None]:
+def blas_threads_for(
+    shape: tuple[int, int], threaded_from: int = THREADED_FROM_CELLS
+) -> AbstractContextManager[None]:
     """One thread for a small matrix, and otherwise whatever BLAS would use."""
-    return single_blas_thread() if shape[0] * shape[1] < THREADED_FROM_CELLS else nullcontext()
+    return single_blas_thread() if shape[0] * shape[1] < threaded_from else nullcontext()
 
 
 @cache

@@ -28,6 +28,25 @@ def test_a_table_with_its_target(cli, homes):
     assert pd.read_csv("x.csv", index_col=0).iloc[:, 0]["area"] == pytest.approx(area)
 
 
+def test_rows_with_gaps_are_left_out_on_request(cli, homes):
+    homes.loc[2, "price"] = homes.loc[5, "noise"] = homes.loc[7, "trust"] = np.nan
+    homes.to_csv("homes.csv", index=False)
+    words = *COMMAND, "--sparsity", 2, "--intercept", "--weights", "trust"
+    assert "--complete-rows leaves out" in cli(*words).stderr
+    result = cli(*words, "--complete-rows", "--json", "--certificate", "c")
+    assert "Left out 3 rows with gaps: 3, 6, 8." in result.stderr
+    rest = homes.dropna()
+    design, roots = (
+        np.column_stack([rest.area, rest.age, np.ones(37)]),
+        rest.trust.to_numpy() ** 0.5,
+    )
+    expected = np.linalg.lstsq(design * roots[:, None], rest.price * roots)[0]
+    assert json.loads(result.stdout)["values"] == pytest.approx(expected[:2])
+    assert "matches homes.csv" in cli("verify", "c", "--data", "homes.csv").stdout
+    homes.assign(age=homes.age[:1], area=homes.area[1:]).to_csv("homes.csv", index=False)
+    assert "every row has a gap" in cli(*words, "--complete-rows").stderr
+
+
 def test_every_option_reaches_the_problem_and_the_certificate(cli, homes):
     words = "--sparsity 3 --center --standardize --ridge 0.5 --include noise --weights trust"
     words += " --bounds area=:20 --bounds 0: --json --certificate c"
