@@ -1,6 +1,6 @@
 """What the searches over row spaces share: the basis, the cuts, and where to split a region.
 
-docs/bounds.md defines a region: a chart, and a box for the matrix T.
+The manual defines a region: a chart, and a box for the matrix T.
 """
 
 from collections.abc import Callable, Iterable

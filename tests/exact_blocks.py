@@ -1,4 +1,4 @@
-"""The block bound of docs/bounds.md in rational arithmetic, sharing no code with certlr.
+"""The block bound of the manual in rational arithmetic, sharing no code with certlr.
 
 Tables have NaN in their gaps, and are already divided by their unit.
 """

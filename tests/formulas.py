@@ -1,4 +1,4 @@
-"""The bounds of docs/bounds.md in plain floating point, sharing no code with certlr.
+"""The bounds of the manual in plain floating point, sharing no code with certlr.
 
 Tables have NaN in their gaps, and are already divided by their unit.
 """

@@ -1,9 +1,9 @@
-"""The package's shape, and the snippets in its docs."""
+"""The package's shape."""
 
 import ast
-import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -11,7 +11,6 @@ import pytest
 import certlr
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def python(script, **options):
@@ -42,18 +41,7 @@ def test_a_users_module_that_shadows_ours_is_named(tmp_path, name):
     assert f"{name}.py shadows certlr's own" in result.stderr
 
 
-def test_every_public_name_is_documented():
-    manual = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    for name in certlr.__all__:
-        assert getattr(certlr, name) is not None
-        assert name in manual
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
-def test_snippets_run_and_links_resolve(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    text, names = page.read_text(encoding="utf-8"), {}
-    for snippet in re.findall(r"```python\n(.*?)```", text, re.S):
-        exec(snippet, names)
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+def test_the_version_is_the_same_everywhere():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert project["version"] == certlr.__version__
+    assert f"\nversion: {certlr.__version__}\n" in (ROOT / "CITATION.cff").read_text()

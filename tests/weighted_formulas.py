@@ -1,4 +1,4 @@
-"""Small weighted completions, and their formulas from docs/bounds.md on dense tables.
+"""Small weighted completions, and their formulas from the manual on dense tables.
 
 Everything here is over the data's unit, as in the checker.
 """

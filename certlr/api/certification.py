@@ -54,7 +54,7 @@ def certify(
     problem : Problem, Model or cvxpy.Problem
         What to optimise, such as a `MatrixCompletion`. A model's variables get the answer's values.
     gap : float
-        Stop once (upper − lower)/max(|upper|, |lower|) is proven to be at most this.
+        Stop once `(upper − lower)/max(|upper|, |lower|)` is proven to be at most this.
     time_limit : float
         Seconds. When they run out, or on Ctrl-C, the best bounds so far are returned.
     seed : int

@@ -94,7 +94,7 @@ def solve(
     time_limit : float
         Seconds. When they run out, or on Ctrl-C, the best point so far is returned.
     **options
-        The heuristic's own, which docs/api.md lists.
+        The heuristic's own, which the problem's page in the manual lists.
 
     Returns
     -------

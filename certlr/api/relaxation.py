@@ -179,7 +179,7 @@ def relax(problem: Given, name: str, **options: object) -> Relaxation:
     name : str
         The relaxation's name; see `methods`.
     **options
-        The relaxation's own, which docs/api.md lists.
+        The relaxation's own, which the problem's page in the manual lists.
 
     Returns
     -------

@@ -80,24 +80,31 @@ class GapReport:
 
     @property
     def problem(self) -> Problem:
+        """What was solved, with any settings that were chosen for it."""
         return self.certificate.problem
 
     @property
     def lower(self) -> float:
+        """The optimum is proven to be at least this."""
         return self.certificate.lower
 
     @property
     def upper(self) -> float:
+        """The optimum is proven to be at most this."""
         return self.certificate.upper
 
     @property
     def gap(self) -> float:
-        """(upper − lower)/max(|upper|, |lower|), and 0 where both bounds count as zero."""
+        """`(upper − lower)/max(|upper|, |lower|)`, and 0 where both bounds count as zero."""
         return relative_gap(self.problem, self.lower, self.upper)
 
     @property
     def solution(self) -> Any:
-        """Of the type that the problem describes, or None if no feasible point was found."""
+        """The answer, or None if no feasible one was found.
+
+        It is a `LowRank` for a completion, a `Decomposition` for sparse plus low rank, an array for
+        sensing and regression, and a mapping from variables to their values for a model.
+        """
         return self.certificate.point
 
     @property

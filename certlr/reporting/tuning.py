@@ -42,7 +42,7 @@ class Tuning:
         rival = (
             "" if self.error_of_means is None else f"; column means give {self.error_of_means:.4g}"
         )
-        part = counted(self.folds, self.part)
+        part = f"a {self.part}" if self.folds == 1 else counted(self.folds, self.part)
         return f"{self.held_out_error:.4g}  (RMSE on {part} of the data{rival})"
 
     def note(self) -> str:

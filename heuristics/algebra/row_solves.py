@@ -110,7 +110,7 @@ def _in_numpy(
     squares = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), rank * rank)
     grams = (counts @ squares).reshape(stop - first, rank, rank)
     sides, jitter = weighted @ basis, JITTER * np.einsum("iaa->i", grams) + FLOOR
-    penalties = np.tile(ridges, (stop - first, 1))
+    penalties = np.outer(np.ones(stop - first), ridges)
     if len(extras.factors):
         penalties[:, : rank - extras.unscaled] *= extras.factors[first:stop, None]
     grams += penalties[:, :, None] * np.eye(rank)

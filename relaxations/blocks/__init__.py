@@ -1,1 +1,1 @@
-"""The block bound: cuts on many overlapping submatrices. docs/bounds.md has the notation."""
+"""The block bound: cuts on many overlapping submatrices. The manual has the notation."""

@@ -1,6 +1,6 @@
 """The pattern bound as a smooth function of its witness, with its gradients.
 
-The notation is that of docs/bounds.md. Group g's multiplier is M_g = F_gᵀF_g, and F_g is called its
+The notation is that of the manual. Group g's multiplier is M_g = F_gᵀF_g, and F_g is called its
 *transfer*, since it moves that much of the complete rows' Gram matrix to the group. With a penalty
 the data are also shifted by H. A flat witness is all the transfers, then H at the observed entries.
 """

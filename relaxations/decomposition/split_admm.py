@@ -1,7 +1,7 @@
 """The split bound for sparse plus low rank, by ADMM.
 
 Of the ridge λ, the rank constraint gets aᵢⱼ = (rᵢcⱼ)² and the entries get e = λ − a. The witness is
-L, with Λᵢⱼ = rᵢcⱼLᵢⱼ, and docs/bounds.md has the formula. One copy of L carries the entrywise
+L, with Λᵢⱼ = rᵢcⱼLᵢⱼ, and the manual has the formula. One copy of L carries the entrywise
 terms, and another, S, carries −top_k(SᵀS). Their multiplier U is the relaxed X, scaled.
 """
 

@@ -1,4 +1,4 @@
-"""The dual of the max-norm and nuclear-norm programs, in the notation of docs/bounds.md."""
+"""The dual of the max-norm and nuclear-norm programs, in the notation of the manual."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""The column bound for predictive completion, in the notation of docs/bounds.md.
+"""The column bound for predictive completion, in the notation of the manual.
 
 It makes A and Y share one column space. A small table's moves are optimised. A large one's follow
 from a stationary point, and are then exact if the signal is well above the noise.

@@ -48,7 +48,7 @@ def make(rank=2, shape=(9, 5), side_weight=0.7, nuclear=0.5, gaps=True, pulls=2,
 
 
 def formula(problem, witness):
-    """The formula of docs/bounds.md, in units of the data's unit."""
+    """The formula of the manual, in units of the data's unit."""
     data, rank, unit = problem.data, problem.rank, problem.data.unit
     spread = np.zeros(data.shape)
     spread[data.rows, data.columns] = witness.residual

@@ -1,1 +1,1 @@
-"""The formulas of docs/bounds.md. Each file named after a problem defines its `CHECKER`."""
+"""The formulas of the manual. Each file named after a problem defines its `CHECKER`."""

@@ -1,6 +1,6 @@
 """The column bound for `PredictiveCompletion`: one block for each column of A, beside part of Y.
 
-docs/bounds.md has the formula. Everything is in units of the data's unit.
+The manual has the formula. Everything is in units of the data's unit.
 """
 
 from collections.abc import Iterator

@@ -1,7 +1,7 @@
 """Bounds for `CompressedSensing`.
 
 A, b and √ε are divided by b's unit, and column i is multiplied by √γ/wᵢ, so that the objective is
-‖x‖₀ + ‖x‖². docs/bounds.md proves each formula.
+‖x‖₀ + ‖x‖². The manual proves each formula.
 """
 
 from dataclasses import dataclass

@@ -1,6 +1,6 @@
 """Bounds for `SparsePlusLowRank`, in units of the data's unit squared.
 
-D is the working matrix, λ and μ are the ridge weights, and w = μ/(1 + μ). docs/bounds.md proves
+D is the working matrix, λ and μ are the ridge weights, and w = μ/(1 + μ). The manual proves
 the formula.
 """
 

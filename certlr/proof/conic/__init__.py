@@ -1,1 +1,1 @@
-"""The checker of a model in conic form. docs/model-bounds.md proves each formula."""
+"""The checker of a model in conic form. The manual proves each formula."""

@@ -1,1 +1,1 @@
-"""The checker of `SparseRegression`. docs/subset-bounds.md proves each formula."""
+"""The checker of `SparseRegression`. The manual proves each formula."""

@@ -1,4 +1,4 @@
-"""The three commands of docs/search.md, as separate processes on the loopback address."""
+"""The three commands of docs/reference/search.md, as separate processes on the loopback address."""
 
 import json
 import os
