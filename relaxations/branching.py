@@ -118,6 +118,13 @@ class Solved(NamedTuple, Generic[Point, Guide]):
     promise: float = np.inf
     #: Whether the witness also decided entries, which the children's states rely on.
     narrows: bool = False
+    #: Whether the node is a leaf whose own optimum is the hint. No other node will offer it again.
+    is_last_chance: bool = False
+
+    @property
+    def urgency(self) -> tuple[bool, float]:
+        """Only the most urgent hint of a task is followed."""
+        return self.is_last_chance, -self.promise
 
 
 #: A split's code, and the states of its two children.
@@ -150,7 +157,8 @@ class NodeByNode(Brancher[Point], Generic[Point, Guide]):
                 continue
             result = self._bound_or_fail(state, task.cutoff)
             solved, floor = solved + 1, max(floor, result.bound)
-            best = result if result.promise < best.promise else best
+            if result.promise < task.worthwhile and result.urgency > best.urgency:
+                best = result
             if result.witness is not None:
                 nodes["bound"][node], nodes["uses"][node] = result.bound, len(witnesses)
                 nodes["narrows"][node] = result.narrows

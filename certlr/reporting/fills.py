@@ -161,7 +161,7 @@ def _out_of_range(data: Observations, point: LowRank, penalised: bool) -> Iterat
         f"{f' (looking at one row in {stride:,})' if stride > 1 else ''}, in {names}. The furthest "
         f"is {shown:.4g} at row {labels.row(row)}, column {labels.column(column)}, observed from "
         f"{least:.4g} to {most:.4g}. Optimal is not the same as plausible: a simpler or more "
-        "strongly penalised fit strays less, and fills can be clipped."
+        "strongly penalised fit strays less, and clipping keeps fills in range."
     )
     if not penalised and distance > DIVERGING:
         yield Caution(

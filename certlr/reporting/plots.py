@@ -88,19 +88,23 @@ def path(frame: "pd.DataFrame") -> "Figure":
         isinstance(report.problem, SparseRegression) and report.solution is not None
         for report in reports
     )
-    figure, axes = _figure(4 if is_regression else 2)
     values, proven = frame[name], frame.status == "OPTIMAL"
     spread = len(values) > 0 and values.min() > 0 and values.max() > 20 * values.min()
-    panels = {"proven gap": frame.gap.clip(1e-16, 1), "held-out RMSE": frame.held_out_error}
+    panels = {"proven gap": (gaps := frame.gap.clip(1e-16, 1))}
+    if frame.held_out_error.notna().any():
+        panels["held-out RMSE"] = frame.held_out_error
     if is_regression:
         panels["R²"] = frame.report.map(lambda report: report.r_squared).astype(float)
-        _chosen_columns(axes[3], reports, values)
+    figure, axes = _figure(len(panels) + is_regression)
+    if is_regression:
+        _chosen_columns(axes[-1], reports, values)
     spread &= name != "sparsity"
     for axis, (title, series) in zip(axes, panels.items(), strict=False):
         axis.plot(values, series, "o-", markerfacecolor="white")
         axis.plot(values[proven], series[proven], "o", color="C0", label="proven optimal")
         axis.set(xlabel=name, ylabel=title, xscale="log" if spread else "linear")
-    axes[0].set_yscale("log")
+    # Gaps that are all closed differ only by rounding, which a tight axis would magnify.
+    axes[0].set(yscale="log", ylim=(np.min(gaps.to_numpy(), initial=1.0) / 10, 2))
     axes[0].legend()
     return figure
 
@@ -204,10 +208,11 @@ def bicliques(relaxation: "Relaxation") -> "Figure":
     for at, biclique in enumerate(relaxation.bicliques[:MOST_BICLIQUES]):
         colours[np.ix_(np.isin(rows, biclique.rows), np.isin(columns, biclique.columns))] = at
     axis.imshow(
-        colours, "tab10", vmin=0, vmax=MOST_BICLIQUES, aspect="auto", interpolation="nearest"
+        colours, "turbo", vmin=-1, vmax=MOST_BICLIQUES, aspect="auto", interpolation="nearest"
     )
     count = len(relaxation.bicliques)
     axis.set_title(f"{min(count, MOST_BICLIQUES)} of {count:,} bicliques, on the observed entries")
+    axis.set(xlabel="column", ylabel="row")
     _label(axis, data, rows, columns)
     return figure
 

@@ -95,9 +95,10 @@ def _needs_convex(run: ModelRun) -> bool:
 
 
 def _may_be_empty(run: ModelRun) -> bool:
-    """Having no point suggests infeasibility, which the bounds for a rank cannot prove."""
+    """Having no point suggests infeasibility, which the bounds for the limits can miss."""
     is_tried = "is not proven convex" in run.context.findings
-    return _has_ranks(run) and run.solution is None and run.relaxation is None and not is_tried
+    lacks_a_point = run.loss.has_limits and run.solution is None
+    return lacks_a_point and run.relaxation is None and not is_tried
 
 
 def _bound(family: Bound[ConicLoss, Values], share: float) -> ModelStep:

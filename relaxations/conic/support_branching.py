@@ -72,14 +72,17 @@ class SupportBrancher(NodeByNode[Values, _Guide]):
         )
         return _Relaxed(node, start, bound - self._leeway, value)
 
-    def exactly(self, state: Bytes, cutoff: float) -> _Relaxed:
-        """ADMM if it converges. Clarabel is slower, but is sure to, and tells an empty node."""
+    def exactly(self, state: Bytes, cutoff: float, *, is_leaf: bool = False) -> _Relaxed:
+        """ADMM if it converges. Clarabel is slower, but is sure to, and tells an empty node.
+
+        ADMM can seem to converge on a node that is only just empty, and a leaf has no other chance.
+        """
         patience = self._patience
         first = self.relax(state, cutoff, patience, EXACT_LOOKS)
         has_converged = abs(first.value - first.bound) <= 2 * (
             patience * abs(first.bound) + self._leeway
         )
-        if has_converged or first.bound >= cutoff or not self.is_compiled:
+        if (has_converged and not is_leaf) or first.bound >= cutoff or not self.is_compiled:
             return first
         return max(
             first, self._by_cones(first.node.region, first.start), key=lambda each: each.bound
@@ -94,15 +97,14 @@ class SupportBrancher(NodeByNode[Values, _Guide]):
         code, narrows = kernels.narrow_and_choose(self._entries, relaxed.node, room)
         if code < 0 and self.is_compiled:
             leaf = self._state(relaxed.node.region, relaxed.start)
-            relaxed = self.exactly(leaf, cutoff)
+            relaxed = self.exactly(leaf, cutoff, is_leaf=True)
         node, witness = relaxed.node, self._witness(relaxed)
         solved = Solved[Values, _Guide](relaxed.bound, witness, (relaxed, code), narrows=narrows)
         used = np.count_nonzero(node.shares[self._loss.is_counted] > supports.NEGLIGIBLE)
         if used > self._loss.most.sum() + 1:
             return solved
-        return solved._replace(
-            hint=Values(node.point), promise=relaxed.value if code >= 0 else relaxed.bound
-        )
+        promise = relaxed.value if code >= 0 else relaxed.bound
+        return solved._replace(hint=Values(node.point), promise=promise, is_last_chance=code < 0)
 
     def split(self, state: Bytes, guide: _Guide | None) -> Halves | None:
         width = self._loss.width
