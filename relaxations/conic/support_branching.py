@@ -72,17 +72,14 @@ class SupportBrancher(NodeByNode[Values, _Guide]):
         )
         return _Relaxed(node, start, bound - self._leeway, value)
 
-    def exactly(self, state: Bytes, cutoff: float, *, is_leaf: bool = False) -> _Relaxed:
-        """ADMM if it converges. Clarabel is slower, but is sure to, and tells an empty node.
-
-        ADMM can seem to converge on a node that is only just empty, and a leaf has no other chance.
-        """
+    def exactly(self, state: Bytes, cutoff: float, *, trusts_admm: bool = True) -> _Relaxed:
+        """ADMM if it converges. Clarabel is slower, but is sure to, and tells an empty node."""
         patience = self._patience
         first = self.relax(state, cutoff, patience, EXACT_LOOKS)
         has_converged = abs(first.value - first.bound) <= 2 * (
             patience * abs(first.bound) + self._leeway
         )
-        if (has_converged and not is_leaf) or first.bound >= cutoff or not self.is_compiled:
+        if (has_converged and trusts_admm) or first.bound >= cutoff or not self.is_compiled:
             return first
         return max(
             first, self._by_cones(first.node.region, first.start), key=lambda each: each.bound
@@ -92,12 +89,15 @@ class SupportBrancher(NodeByNode[Values, _Guide]):
         relaxed = self.relax(state, cutoff, NODE_PATIENCE, NODE_LOOKS)
         if relaxed.bound >= cutoff:
             return Solved(relaxed.bound, self._witness(relaxed))
+        if self.is_compiled and self._has_nothing_to_split(relaxed.node):
+            relaxed = self._finished(relaxed, cutoff)
+            if relaxed.bound >= cutoff:
+                return Solved(relaxed.bound, self._witness(relaxed))
         may_narrow = self.is_compiled and cutoff < EMPTY
         room = cutoff - relaxed.bound + self._leeway if may_narrow else np.inf
         code, narrows = kernels.narrow_and_choose(self._entries, relaxed.node, room)
         if code < 0 and self.is_compiled:
-            leaf = self._state(relaxed.node.region, relaxed.start)
-            relaxed = self.exactly(leaf, cutoff, is_leaf=True)
+            relaxed = self._finished(relaxed, cutoff)
         node, witness = relaxed.node, self._witness(relaxed)
         solved = Solved[Values, _Guide](relaxed.bound, witness, (relaxed, code), narrows=narrows)
         used = np.count_nonzero(node.shares[self._loss.is_counted] > supports.NEGLIGIBLE)
@@ -133,6 +133,19 @@ class SupportBrancher(NodeByNode[Values, _Guide]):
         kept = self.rows[(cones.equations <= self.rows) & (self.rows < cones.linear)]
         shared = {**self.curvature._asdict(), "inequalities": kept - cones.equations}
         return Evidence("tree", tree._asdict() | shared)
+
+    def _has_nothing_to_split(self, node: kernels.Node) -> bool:
+        """Whether the relaxed point takes each entry either whole or not at all."""
+        shares = node.shares[node.region == FREE]
+        return bool(((shares == 0) | (shares == 1)).all())
+
+    def _finished(self, relaxed: _Relaxed, cutoff: float) -> _Relaxed:
+        """For a node that splitting cannot help.
+
+        ADMM can seem to converge well short of the optimum if the node is empty or nearly so.
+        """
+        state = self._state(relaxed.node.region, relaxed.start)
+        return self.exactly(state, cutoff, trusts_admm=False)
 
     def _by_cones(self, region: Bytes, start: Floats) -> _Relaxed:
         rows = len(self._loss.shift)

@@ -1,9 +1,11 @@
 """Limits on nonzeros, against enumeration."""
 
+import itertools
+
 import cvxpy as cp
 import numpy as np
 import pytest
-from model_checks import assert_brackets, assert_closes, by_enumeration, minimum
+from model_checks import assert_brackets, assert_closes, by_cvxpy, by_enumeration, minimum
 
 from certlr import Model, cardinality, certify
 
@@ -98,3 +100,31 @@ def test_against_enumeration(name):
         assert np.count_nonzero(sizes > noise) <= limit.most()
         assert (sizes[sizes > noise] >= limit.measure.minimum - noise).all()
     assert all(each.violation().max() < 1e-6 for each in model.convex_constraints)
+
+
+def near_the_frontiers_end(seed, share):
+    """A portfolio whose wanted return is this quantile of the assets', or beyond them all."""
+    rng, weights = np.random.default_rng(seed), cp.Variable(12)
+    common = rng.normal(size=(100, 2)) @ rng.uniform(0, 1.5, (2, 12))
+    returns = common + rng.normal(size=(100, 12)) * rng.uniform(0.3, 1, 12)
+    means = rng.uniform(0.8, 1.5, 12)
+    wanted = means.max() + 3e-4 if share is None else np.quantile(means, share)
+    invested = cp.sum(weights) == 1, weights >= 0, means @ weights >= wanted
+    return minimum(cp.quad_form(weights, np.cov(returns.T)), *invested), weights
+
+
+@pytest.mark.parametrize(("seed", "share"), [(2, 0.9), (9, 0.97), (11, 0.9)])
+def test_supports_that_only_just_fail_a_constraint_are_ruled_out(seed, share):
+    convex, weights = near_the_frontiers_end(seed, share)
+    optima = []
+    for held in itertools.chain(*(itertools.combinations(range(12), size) for size in (1, 2))):
+        is_held = np.isin(np.arange(12), held)
+        sizes = weights >= 0.2 * is_held, weights <= is_held
+        optima.append(by_cvxpy(convex.objective, [*convex.constraints, *sizes]))
+    assert_closes(convex.subject_to(cardinality(weights, minimum=0.2) <= 2), min(optima))
+
+
+def test_a_model_that_is_only_just_infeasible_needs_no_search():
+    convex, weights = near_the_frontiers_end(0, None)
+    report = certify(convex.subject_to(cardinality(weights) <= 3))
+    assert (report.status, report.nodes) == ("INFEASIBLE", 0)
