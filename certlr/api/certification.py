@@ -235,4 +235,6 @@ def _advice(run: SomeRun, strategy: SomeStrategy, status: Status) -> str:
             "narrow the gap."
         ],
     }
-    return " ".join(cause.get(status, []) + strategy.advise(run))
+    is_alone = run.heuristic is not None and run.solution is not None
+    own = ["Only the heuristic that you named was run, so the gap may be its own."] * is_alone
+    return " ".join(cause.get(status, []) + own + strategy.advise(run))

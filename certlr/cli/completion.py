@@ -75,7 +75,7 @@ def command(
         table = _standardised(table) if wants_standardising(table.data, fixed) else table
         how: dict[str, Any] = {name: options[name] for name in ("time_limit", "seed", "progress")}
         problem, tuned = choose(table.data, fixed, clip=filling.clip_of(options), folds=None, **how)
-        tuning.announce(tuned)
+        tuning.announce(tuned, is_standardised=table.options.standardize)
     else:
         settings |= _placeholder(settings, sweeps.swept(options))
         problem, tuned = MatrixCompletion(table.data, **settings, **arrays), None

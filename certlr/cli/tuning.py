@@ -33,10 +33,11 @@ def on_grid(problem: Problem, options: Options) -> tuple[Problem, Tuning]:
     return result.problem, tuning
 
 
-def announce(tuning: Tuning) -> None:
+def announce(tuning: Tuning, *, is_standardised: bool = False) -> None:
     """Say what was chosen, as the flags that would give it again."""
     chosen = {name: value for name, value in tuning.parameters.items() if value is not None}
-    ending = " and a learned metric" if chosen.pop("metric", None) else ""
+    ending = " --standardize" * is_standardised
+    ending += " and a learned metric" if chosen.pop("metric", None) else ""
     flags = " ".join(
         f"--{name.replace('_', '-')} {value if isinstance(value, str) else format(value, 'g')}"
         for name, value in chosen.items()

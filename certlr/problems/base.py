@@ -109,7 +109,8 @@ class Problem(ABC):
             if value is not None and not (isinstance(value, float) and value == 0)
         )
         height, width = self.shape
-        return f"{self.name}: {height:,} × {width:,}, {self.observed:,} observed{settings}"
+        count = f", {self.observed:,} observed" if isinstance(self, MatrixProblem) else ""
+        return f"{self.name}: {height:,} × {width:,}{count}{settings}"
 
 
 @dataclass(frozen=True, eq=False)

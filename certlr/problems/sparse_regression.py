@@ -162,7 +162,7 @@ class SparseRegression(LinearProblem):
             "weighted": self.weights is not None,
         }
         return (
-            f"{self.name}: {height:,} × {width:,}, {height:,} observed, sparsity {self.sparsity}"
+            f"{self.name}: {height:,} × {width:,}, sparsity {self.sparsity}"
             + ridge
             + "".join(f", {text}" for text, is_set in options.items() if is_set)
         )

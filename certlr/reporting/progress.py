@@ -64,7 +64,7 @@ def _is_wanted(progress: object) -> bool:
 def say_compiling() -> None:
     """It is said once in each process."""
     print(
-        "Compiling for this machine, which may take half a minute. The result is kept for later "
+        "Compiling for this machine, which may take up to a minute. The result is kept for later "
         "runs, and the time limit does not count it.",
         file=sys.stderr,
         flush=True,

@@ -27,8 +27,6 @@ class Tuning:
     error_without_rank: float | None = None
     #: Whether the time limit ended the search.
     is_cut_short: bool = False
-    #: What each fold held out.
-    part: str = "tenth"
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -42,8 +40,7 @@ class Tuning:
         rival = (
             "" if self.error_of_means is None else f"; column means give {self.error_of_means:.4g}"
         )
-        part = f"a {self.part}" if self.folds == 1 else counted(self.folds, self.part)
-        return f"{self.held_out_error:.4g}  (RMSE on {part} of the data{rival})"
+        return f"{self.held_out_error:.4g}  (RMSE in {counted(self.folds, 'fold')}{rival})"
 
     def note(self) -> str:
         ending = " before the time limit ended the search" if self.is_cut_short else ""

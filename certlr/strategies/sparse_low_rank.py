@@ -84,7 +84,8 @@ def _advise(run: SplitRun) -> list[str]:
     return [
         *sentences,
         f"An outlier keeps {loss.outlier_weight:.0%} of its squared error, and the bound "
-        "tightens as that share rises: try a larger sparse_ridge, or a lower rank or sparsity.",
+        "tightens as that share rises: try a larger sparse_ridge, or a lower rank. It is also "
+        "tightest when the sparsity is near the true number of outliers.",
     ]
 
 

@@ -66,6 +66,8 @@ def vector_candidate(problem: LinearProblem, candidate: object) -> Floats:
 
 
 def dense_candidate(data: Observations, candidate: object) -> Floats:
+    if isinstance(candidate, Observations):
+        candidate = candidate.dense()
     if is_frame(candidate):
         candidate = frame_values("the candidate", _aligned(data, candidate))
     table = finite_array("the candidate", candidate, dimensions=2)

@@ -21,7 +21,8 @@ Result = TypeVar("Result")
 ALWAYS_COMPILE = "CERTLR_COMPILE"
 #: The largest inputs that are interpreted, and that go to NumPy, as counts of numbers.
 MOST_INTERPRETED, MOST_IN_NUMPY = 4_000, 200_000
-#: The seconds that a process may spend on both.
+#: The seconds that a process may spend on both. They are the processor's, since a busy machine
+#: would slow the compiler just as much.
 ALLOWANCE = 5.0
 
 
@@ -51,7 +52,7 @@ def is_under_way() -> bool:
 
 
 def require_time() -> None:
-    if _THREAD.deadline is not None and time.monotonic() > _THREAD.deadline:
+    if _THREAD.deadline is not None and time.thread_time() > _THREAD.deadline:
         raise TimeoutError
 
 
@@ -66,7 +67,7 @@ def interpreted(function: Callable[..., Result], arguments: tuple[Any, ...]) -> 
     So it is if Python refuses a division or a power for which machine code gives infinity.
     """
     saved = [(array, array.copy()) for array in _writable_arrays(arguments)]
-    _THREAD.deadline = time.monotonic() + ALLOWANCE - _SPENT.seconds
+    _THREAD.deadline = time.thread_time() + ALLOWANCE - _SPENT.seconds
     try:
         with _charged():
             return function(*arguments)
@@ -81,12 +82,12 @@ def interpreted(function: Callable[..., Result], arguments: tuple[Any, ...]) -> 
 @contextmanager
 def _charged() -> Iterator[None]:
     """To the allowance, and not to the time limit. As in machine code, nothing warns."""
-    started = time.monotonic()
+    started = time.thread_time()
     try:
         with clock.paused(), np.errstate(all="ignore"):
             yield
     finally:
-        _SPENT.seconds += time.monotonic() - started
+        _SPENT.seconds += time.thread_time() - started
 
 
 def _writable_arrays(arguments: tuple[Any, ...]) -> Iterator[np.ndarray]:

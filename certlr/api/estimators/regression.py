@@ -172,7 +172,7 @@ class SparseRegressorCV(_BestSubset):
         self._solve(replace(problem, sparsity=chosen.sparsity, ridge=chosen.ridge))
         counts = len(splits), chosen.errors.size
         found = self.best_params_, self.held_out_error_
-        tuning = Tuning(*found, *counts, is_cut_short=chosen.is_cut_short, part="fold")
+        tuning = Tuning(*found, *counts, is_cut_short=chosen.is_cut_short)
         self.report_ = replace(self.report_, tuning=tuning)
         warn_of(list(self.report_.warnings))
         return self
