@@ -142,8 +142,9 @@ class Relaxation:
         run = Run(self._working, Settings(time_limit=limit))
         try:
             outcome = solve_for(run, self._model, solver, options, self._extended)
-        except TypeError as error:
-            if not options:
+        except (TypeError, ValueError) as error:
+            # Older versions of SCS raise the second, with these words.
+            if not options or not (isinstance(error, TypeError) or "parsing inputs" in str(error)):
                 raise
             raise InputError(f"{solver} refused an option: {error}") from error
         value = outcome.value

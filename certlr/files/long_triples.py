@@ -36,8 +36,8 @@ HEAD_BYTES, HEAD_ROWS, LEAST_LINES = 50_000, 5000, 250
 TABLE_FACTOR = 4
 #: So many labels are numbered at a time, so that NumPy's temporary arrays stay in the cache.
 BLOCK = 1 << 15
-# pandas' quick parser rounds correctly up to 15 digits, without an exponent.
-_SHORT_NUMBER = re.compile(r"[^eE]{0,15}")
+# Before this version, pandas rounds a long number correctly only if it is asked to.
+EXACT_PANDAS = (3, 1)
 _PLAIN_WHOLE = re.compile(r"0|[1-9]\d{0,17}")
 
 GridReader = Callable[[], Grid]
@@ -154,7 +154,6 @@ def _by_pandas(
     keys = (fields.rows[0], fields.column)
     wholes = {at: "int64" for at in keys if _is_plain_whole(head, at)}
     words = {at: "str" for at in keys if at not in wholes}
-    is_quick = all(map(_SHORT_NUMBER.fullmatch, head.columns[fields.value].cells))
     parse = partial(
         _read_csv,
         content,
@@ -162,7 +161,6 @@ def _by_pandas(
         {fields.value: [*MISSING, "NA", "NaN", "NULL"]},
         sep=r"\s+" if delimiter == WHITESPACE else delimiter,
         decimal=head.reader.decimal,
-        float_precision=None if is_quick else "round_trip",
     )
     # pandas is far quicker at finding text than at being told of it, but may take 007 for 7.
     frame = parse(dtype=wholes | {fields.value: "float64"})
@@ -186,6 +184,8 @@ def _read_csv(
     """From the byte `offset`. Looking for gaps or skipping lines would slow pandas down."""
     import pandas as pd
 
+    if tuple(map(int, pd.__version__.split(".")[:2])) < EXACT_PANDAS:
+        settings["float_precision"] = "round_trip"
     attempts: list[Any] = [{"na_filter": False}, {"keep_default_na": False, "na_values": gaps}]
     for attempt in attempts:
         with suppress(ValueError, OverflowError), warnings.catch_warnings(action="ignore"):

@@ -37,7 +37,7 @@ def block_model(
     """Minimise Σᵢ E‖xᵢ − aᵢ‖² over each row's mean xᵢ and second moment Sᵢ ⪰ xᵢxᵢᵀ.
 
     Each block has [[Σᵢ rᵢ²Sᵢ[J,J], Yᵀ], [Y, Π]] ⪰ 0 and tr Π ≤ k, with Y = diag(r)·X[I,J]. The
-    multipliers of those two give B and τ. It reads a witness's fields.
+    multiplier of the first gives B and τ. It reads a witness's fields.
     """
     formula, table = stage.formula, summary.table * scale
     held, has_shift = formula.costs.held, "shift" in stage.fields
@@ -70,7 +70,12 @@ def block_model(
         )
 
     def read() -> dict[str, object]:
-        levels = np.sqrt(np.maximum([float(trace.dual_value) for trace in traces], SMALL))
+        # A cone's corner is τ²·I. Unlike the trace's multiplier, it keeps B in bounds as τ nears 0.
+        corners = (
+            np.linalg.norm(cone.dual_value[width:, width:], 2)
+            for cone, width in zip(cones, formula.widths, strict=True)
+        )
+        levels = np.sqrt(np.maximum(list(corners), SMALL))
         multipliers = [
             -cone.dual_value[width:, :width].ravel() / level
             for cone, width, level in zip(cones, formula.widths, levels, strict=True)

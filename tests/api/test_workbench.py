@@ -53,7 +53,7 @@ def test_every_problem_sweeps_and_plots(problem, tmp_path):
     assert (path.lower <= path.upper).all()
     assert np.isfinite(path.held_out_error).all()
     path.report[0].save_html(tmp_path / "a.html")
-    assert (tmp_path / "a.html").read_text(encoding="utf-8").count("data:image/png") == 2
+    assert (tmp_path / "a.html").read_text(encoding="utf-8").count("<img") == 2
 
 
 def test_tuning_finds_the_true_rank():

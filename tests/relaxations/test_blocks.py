@@ -92,6 +92,13 @@ def test_the_structured_solver_reaches_the_cvxpy_value(weights):
     assert relaxation.variables["X"].shape == table.shape
 
 
+@pytest.mark.parametrize(("seed", "solver"), [(8, "scs"), (12, "clarabel")])
+def test_a_block_that_does_nothing_does_not_spoil_the_witness(seed, solver):
+    table = 7 * in_waves(np.random.default_rng(seed), 9, 4, 1.0, patterns=3)
+    conic = certlr.relax(MatrixCompletion(table, 2, ridge=0.05), "blocks").solve(solver)
+    assert conic.lower == pytest.approx(conic.estimate, rel=0.05)
+
+
 def test_summaries_keep_each_patterns_gram_matrix():
     loss = WorkingCompletion(
         MatrixCompletion(in_waves(np.random.default_rng(0), 400, 5, 1), 2)
