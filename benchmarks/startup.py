@@ -92,9 +92,12 @@ def startup() -> Rows:
             write_inputs(folder)
             printed, first = timed(_run, words, folder)
             later = fastest(3, _run, words, folder)[1]
+            library = "cvxpy" if PORTFOLIO in words else "scipy.linalg, scipy.sparse"
+            floor = fastest(3, _run, ["-c", f"import {library}"], folder)[1]
         yield {
             "Job": name,
             "Status": json.loads(printed)["status"],
             "First call (5 s)": f"{seconds(first)}, {met(first <= FIRST_SECONDS)}",
             "Later calls (1.5 s)": f"{seconds(later)}, {met(later <= LATER_SECONDS)}",
+            "Importing SciPy or CVXPY alone": seconds(floor),
         }

@@ -1,5 +1,7 @@
 """The command line. Nothing heavy is imported until a command needs it."""
 
+import atexit
+import gc
 import io
 import json
 import sys
@@ -108,6 +110,8 @@ For completion in bash, add this line to ~/.bashrc. In zsh, use zsh_source.
 @click.version_option(__version__, prog_name="certlr")
 def main() -> None:
     """Low-rank and sparse optimisation whose answers come with proof."""
+    # Python would otherwise search for garbage as it exits, which takes a tenth of a second.
+    atexit.register(gc.freeze)
 
 
 @main.group(cls=_Problems)

@@ -1,8 +1,10 @@
 """The one way that kernels are compiled. Numba is not imported until a kernel is first called."""
 
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property, update_wrapper
+from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeVar
 
 from heuristics.machine import clock, uncompiled
@@ -52,6 +54,8 @@ class Kernel(Generic[Arguments, Result]):
 
     @cached_property
     def _is_on_disk(self) -> bool:
+        if _was_never_compiled(self.py_func):
+            return False
         with clock.paused():
             from heuristics.machine.numba_cache import is_on_disk
 
@@ -74,6 +78,17 @@ class Kernel(Generic[Arguments, Result]):
     def _numba_type_(self) -> Any:
         """Numba reads this to recognise a call from another kernel."""
         return self._callee._numba_type_
+
+
+def _was_never_compiled(function: Callable[..., Any]) -> bool:
+    """Told without Numba, whose import would add a fifth to a small job's time."""
+    source = Path(function.__code__.co_filename)
+    index = f"{source.stem}.{function.__name__}-*.nbi"
+    if folder := os.environ.get("NUMBA_CACHE_DIR"):
+        return not any(Path(folder).glob(f"*/{index}"))
+    # Where Numba cannot write beside the source, it has other places.
+    beside = source.parent / "__pycache__"
+    return os.access(source.parent, os.W_OK) and not any(beside.glob(index))
 
 
 compiled = Kernel

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
-from scipy import io as scipy_io
+import scipy
 from scipy import sparse
 
 from certlr.extras import optional
@@ -18,11 +18,11 @@ NUMERIC_CLASSES = re.compile(r"double|single|logical|sparse|u?int\d+")
 
 def read_matlab(content: bytes) -> dict[str, Variable]:
     def load(name: str) -> Matrix:
-        loaded = scipy_io.loadmat(io.BytesIO(content), variable_names=[name], spmatrix=False)
+        loaded = scipy.io.loadmat(io.BytesIO(content), variable_names=[name], spmatrix=False)
         return validated(loaded[name])
 
     variables = {}
-    for name, shape, kind in scipy_io.whosmat(io.BytesIO(content)):
+    for name, shape, kind in scipy.io.whosmat(io.BytesIO(content)):
         if NUMERIC_CLASSES.fullmatch(kind):
             make = Variable if kind in ("sparse", "logical") else Variable.dense
             variables[name] = make(shape, partial(load, name))

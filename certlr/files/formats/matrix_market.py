@@ -3,7 +3,7 @@
 import io
 import re
 
-from scipy import io as scipy_io
+import scipy
 
 from certlr.files.formats.numerals import REAL, require_lines
 from certlr.files.formats.variable import Matrix, Variable
@@ -20,7 +20,7 @@ _VALUES = {
 
 def read_matrix_market(content: bytes, *, strict: bool = True) -> dict[str, Variable]:
     """SciPy reads as much of a line as makes sense, so `strict` checks the lines first."""
-    height, width, count, form, field, _ = scipy_io.mminfo(io.BytesIO(content))
+    height, width, count, form, field, _ = scipy.io.mminfo(io.BytesIO(content))
     if field == "complex":
         raise InputError("the matrix is complex; only real numbers are supported")
     check_shape((height, width))
@@ -40,7 +40,7 @@ def read_matrix_market(content: bytes, *, strict: bool = True) -> dict[str, Vari
         require_lines(content, start, line, expected)
 
     def load() -> Matrix:
-        return scipy_io.mmread(io.BytesIO(content), spmatrix=False)
+        return scipy.io.mmread(io.BytesIO(content), spmatrix=False)
 
     make = Variable if form == "coordinate" else Variable.dense
     return {"matrix": make((height, width), load)}
