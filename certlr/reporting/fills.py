@@ -158,11 +158,11 @@ def _out_of_range(data: Observations, point: LowRank, penalised: bool) -> Iterat
     names = listing((f"{labels.column(j)} ({counts[j]:,})" for j in order), len(order))
     yield (
         f"Outside {whose} observed range: {counts.sum():,} of {counted(gaps, 'fill')}"
-        f"{f' (looking at one row in {stride:,})' if stride > 1 else ''}, by column in {names}. "
-        f"Before any clipping, the furthest is {shown:.4g} at row {labels.row(row)}, column "
-        f"{labels.column(column)}, observed from {least:.4g} to {most:.4g}. Optimal is not the "
-        "same as plausible: a simpler or more strongly penalised fit strays less, and fills can be "
-        "clipped."
+        f"{f' (looking at one row in {stride:,})' if stride > 1 else ''}, in these columns: "
+        f"{names}. Before any clipping, the furthest is {shown:.4g} at row {labels.row(row)}, "
+        f"column {labels.column(column)}, observed from {least:.4g} to {most:.4g}. Optimal is not "
+        "the same as plausible: a simpler or more strongly penalised fit strays less, and fills "
+        "can be clipped."
     )
     if not penalised and distance > DIVERGING:
         yield Caution(
