@@ -36,12 +36,12 @@ def on_grid(problem: Problem, options: Options) -> tuple[Problem, Tuning]:
 def announce(tuning: Tuning, *, is_standardised: bool = False) -> None:
     """Say what was chosen, as the flags that would give it again."""
     chosen = {name: value for name, value in tuning.parameters.items() if value is not None}
-    ending = " --standardize" * is_standardised
-    ending += " and a learned metric" if chosen.pop("metric", None) else ""
+    ending = " and a learned metric" if chosen.pop("metric", None) else ""
     flags = " ".join(
         f"--{name.replace('_', '-')} {value if isinstance(value, str) else format(value, 'g')}"
         for name, value in chosen.items()
     )
+    flags = f"--standardize {flags}".strip() if is_standardised else flags
     tell(
         f"Cross-validation on {counted(tuning.settings_tried, 'setting')} chose "
         f"{flags or 'nothing'}{ending} (held-out RMSE {tuning.held_out_error:.4g})."

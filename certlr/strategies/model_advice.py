@@ -82,7 +82,7 @@ def _claims(run: ModelRun) -> list[float]:
 
 def _without_point(run: ModelRun) -> list[str]:
     if run.expired:
-        return []
+        return ["No feasible point was found in that time, and there may be none."]
     if math.inf in _claims(run):
         return ["A solver calls the model infeasible, but that could not be proven."]
     if run.loss.has_limits:

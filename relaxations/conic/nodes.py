@@ -21,6 +21,8 @@ STEP_POWER, LEAST_SHARE = 0.25, 1e-3
 MOST_ROW_ENTRIES = 2_000_000
 # A node's solve by Clarabel may take this long.
 NODE_SECONDS = 10.0
+# A slope under this share of the largest may be only the solver's error.
+PRESSED_SHARE = 1e-3
 
 
 def entries_of(loss: ConicLoss, curvature: Curvature) -> Entries:
@@ -112,7 +114,13 @@ def solve_by_cones(
         node.point[:], node.shares[:] = x, live
         node.shares[is_free] = answer.x[width : width + np.count_nonzero(is_free)].clip(0, 1)
 
-    loose = live & (curvature.curvatures <= 0) & ~loss.is_bounded
+    # An entry that its slope presses against its minimum has a least cost without any range.
+    slopes, signs = (
+        loss.slopes(x, duals),
+        1.0 * (node.region == POSITIVE) - (node.region == NEGATIVE),
+    )
+    is_pressed = signs * slopes > PRESSED_SHARE * np.abs(slopes[live]).max(initial=0.0)
+    loose = live & (curvature.curvatures <= 0) & ~loss.is_bounded & ~is_pressed
     found = settled(loss, x, duals, loose, moves_tangents=not curvature.spends_squares)
     if found.shortfalls.any():
         return -np.inf, np.inf

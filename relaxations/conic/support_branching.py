@@ -1,5 +1,6 @@
 """Branching on which entries of a model's x are zero, with the perspective bound at each node."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,9 @@ _Guide = tuple[_Relaxed, int]
 
 class SupportBrancher(NodeByNode[Values, _Guide]):
     """A state is a region and ADMM's warm start."""
+
+    # Such a tree's bound can stand still for long, and then close quickly.
+    warm_up = math.inf
 
     def __init__(self, loss: ConicLoss, curvature: Curvature, context: Context[Values]) -> None:
         self._loss, self.curvature = loss, curvature

@@ -71,6 +71,8 @@ def bound_node(
     own = np.zeros(len(inside) + len(free) if system.form == SHIFTS else 0)
     if system.form == SHIFTS and not is_quick:
         _eliminate(system, inside, free, own, found, outcome)
+    if system.form == SHIFTS and outcome["bound"] == -np.inf and outcome["column"] >= 0:
+        return  # The columns are dependent, and no bound holds until that is settled.
 
     # Elimination ignores bounds on the coefficients, and needs a wider margin than a residual does.
     may_tell_more = system.is_bounded or (system.form == RESIDUAL and system.ridge > 0)
@@ -171,7 +173,9 @@ def _enumerate(
         support = joined(inside, choice, 0)[:-1]
         if not system.is_bounded and bound > -np.inf:
             _offer(support, attained(system, support), found, outcome)
-        if len(choice):
+        if bound == -np.inf and len(free) <= places:
+            outcome["column"] = _dependent_column(system, columns, free)
+        if outcome["column"] < 0 and len(choice):
             outcome["column"] = choice[0]
 
 

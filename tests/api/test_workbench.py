@@ -68,6 +68,7 @@ def test_a_newcomer_needs_only_a_file(cli):
         "certify", "completion", "<i>.csv", "--tune", "--report", "r.html", "--certificate", "c"
     )
     page = Path("r.html").read_text(encoding="utf-8")
+    assert "chose --standardize" in result.stderr
     assert "--offsets columns (held-out RMSE 0.4" in result.stderr
     assert "certlr verify c --data" in page
     assert not any(text in page for text in ("<script", "<i>", "http:", "https:"))

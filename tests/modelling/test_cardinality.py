@@ -128,3 +128,19 @@ def test_a_model_that_is_only_just_infeasible_needs_no_search():
     convex, weights = near_the_frontiers_end(0, None)
     report = certify(convex.subject_to(cardinality(weights) <= 3))
     assert (report.status, report.nodes) == ("INFEASIBLE", 0)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_minimum_proves_a_leaf_empty_although_no_entry_has_a_range(seed):
+    """A long-short portfolio, whose wanted return is above that of every asset."""
+    rng, weights = np.random.default_rng(seed), cp.Variable(5)
+    risk, means = cp.quad_form(weights, np.cov(rng.normal(size=(5, 30)))), rng.uniform(size=5)
+    invested = cp.sum(weights) == 1, cp.norm1(weights) <= 1.6, means @ weights >= 1.02 * means.max()
+    model = minimum(risk, *invested, cardinality(weights, minimum=0.2) <= 3)
+    assert_closes(model, by_enumeration(model))
+
+
+def test_running_out_of_time_without_a_point_is_said():
+    convex, weights = near_the_frontiers_end(0, 0.1)
+    model = convex.subject_to(weights <= 0.32, cardinality(weights, minimum=0.3) <= 5)
+    assert "No feasible point was found" in certify(model, time_limit=0).advice

@@ -224,3 +224,18 @@ def test_the_report_agrees_with_ordinary_least_squares():
 def test_a_bad_option_is_named(options, message):
     with pytest.raises(certlr.InputError, match=message):
         SparseRegression(*correlated(5, 4, used=2), 2, **options)
+
+
+@pytest.mark.parametrize(("sparsity", "bounds"), [(27, None), (25, None), (10, (0, None))])
+def test_every_level_of_each_category_may_stand_beside_an_intercept(sparsity, bounds):
+    rng = np.random.default_rng(0)
+    numbers = rng.normal(size=(200, 18))
+    levels = np.hstack([np.eye(count)[rng.integers(count, size=200)] for count in (2, 3, 4)])
+    target = numbers[:, :6].sum(axis=1) + levels @ rng.normal(size=9) + rng.normal(size=200)
+    table = np.hstack([numbers, levels])
+    problem = certlr.SparseRegression(table, target, sparsity, intercept=True, bounds=bounds)
+    report = certlr.certify(problem, node_limit=20_000)
+    assert report.status == "OPTIMAL"
+    whole = np.column_stack([table, np.ones(200)])
+    least = np.sum((whole @ np.linalg.lstsq(whole, target)[0] - target) ** 2)
+    assert report.upper > least if bounds else report.upper == pytest.approx(least)
