@@ -4,6 +4,7 @@ CVXPY does that in a constraint, or within another atom. It takes any pivot belo
 largest for zero, and reads only the lower triangle. Either can give another problem altogether.
 """
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -23,16 +24,19 @@ ROUNDING = 16 * float(np.finfo(np.float64).eps)
 MOST_SIDE = 5_000
 
 _CVXPYS_OWN = CANON_METHODS[QuadForm]
+# The table is the whole process's, so one thread must not restore it while another compiles.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 @contextmanager
 def factorised_faithfully() -> Iterator[None]:
     """CVXPY's table is the one place that also reaches a form inside `perspective`."""
-    CANON_METHODS[QuadForm] = _as_squares
-    try:
-        yield
-    finally:
-        CANON_METHODS[QuadForm] = _CVXPYS_OWN
+    with _ONE_AT_A_TIME:
+        CANON_METHODS[QuadForm] = _as_squares
+        try:
+            yield
+        finally:
+            CANON_METHODS[QuadForm] = _CVXPYS_OWN
 
 
 def _as_squares(form: Any, arguments: list[Any], *rest: Any, **named: Any) -> Any:

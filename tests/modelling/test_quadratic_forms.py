@@ -1,5 +1,7 @@
 """A quad_form that CVXPY factorises keeps all its directions. The optima are in closed form."""
 
+from concurrent.futures import ThreadPoolExecutor, wait
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from model_checks import minimum
 from scipy import sparse
 
 from certlr import InputError, Model, certify
+from certlr.modelling.quadratic_forms import factorised_faithfully
 
 x, s = cp.Variable(2, name="x"), cp.Variable(nonneg=True)
 STEEP = np.diag([1e11, 1.0])
@@ -62,3 +65,17 @@ def test_a_constraint_that_only_the_tolerance_meets_is_named():
         certify(highest(x <= 1, cp.sum_squares(x) <= 1e-10)).notes
     )
     assert not certify(highest(x <= 1, cp.sum_squares(x) <= 0.25)).notes
+
+
+def test_one_thread_does_not_undo_the_guard_of_another():
+    """Another thread is given every chance to start and finish while this one compiles."""
+
+    def compile_nothing():
+        with factorised_faithfully():
+            pass
+
+    with ThreadPoolExecutor(1) as pool, factorised_faithfully():
+        wait([pool.submit(compile_nothing)], timeout=0.5)
+        squared = cp.quad_form(x, STEEP) <= 1
+        data = cp.Problem(cp.Maximize(x[1]), [squared]).get_problem_data("CLARABEL")[0]
+    assert data["dims"].soc == [4]  # Two entries for the square's bound, and one for each of x.
