@@ -100,8 +100,6 @@ class SupportBrancher(NodeByNode[Values, _Guide]):
         may_narrow = self.is_compiled and cutoff < EMPTY
         room = cutoff - relaxed.bound + self._leeway if may_narrow else np.inf
         code, narrows = kernels.narrow_and_choose(self._entries, relaxed.node, room)
-        if code < 0 and self.is_compiled:
-            relaxed = self._finished(relaxed, cutoff)
         node, witness = relaxed.node, self._witness(relaxed)
         solved = Solved[Values, _Guide](relaxed.bound, witness, (relaxed, code), narrows=narrows)
         used = np.count_nonzero(node.shares[self._loss.is_counted] > supports.NEGLIGIBLE)
@@ -139,7 +137,7 @@ class SupportBrancher(NodeByNode[Values, _Guide]):
         return Evidence("tree", tree._asdict() | shared)
 
     def _has_nothing_to_split(self, node: kernels.Node) -> bool:
-        """Whether the relaxed point takes each entry either whole or not at all."""
+        """Whether the relaxed point takes each entry whole or not at all, as at any leaf."""
         shares = node.shares[node.region == FREE]
         return bool(((shares == 0) | (shares == 1)).all())
 
